@@ -1,0 +1,1 @@
+"""Learned selectors. Only training needs torch."""

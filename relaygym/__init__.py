@@ -1,0 +1,37 @@
+"""Buffer-aided MIMO relay selection as a Gymnasium environment. Importing registers the ids."""
+
+from relaygym import _tasks
+from relaygym._analysis.chain import Analysis, analyze
+from relaygym._analysis.formulas import operation_counts
+from relaygym._envs.single import SwitchedMaxLinkEnv
+from relaygym._envs.vector import SwitchedMaxLinkVectorEnv
+from relaygym._evaluation.result import Result
+from relaygym._evaluation.simulation import UnsettledWarning, evaluate
+from relaygym._leaderboard.board import leaderboard
+from relaygym._observation import Observation, decode_observation
+from relaygym._policies.base import Policy
+from relaygym._policies.registry import make_policy
+from relaygym._scenario import Scenario
+from relaygym._tasks import load_task
+from relaygym._version import __version__
+
+__all__ = [
+    "Analysis",
+    "Observation",
+    "Policy",
+    "Result",
+    "Scenario",
+    "SwitchedMaxLinkEnv",
+    "SwitchedMaxLinkVectorEnv",
+    "UnsettledWarning",
+    "__version__",
+    "analyze",
+    "decode_observation",
+    "evaluate",
+    "leaderboard",
+    "load_task",
+    "make_policy",
+    "operation_counts",
+]
+
+_tasks.register()

@@ -1,0 +1,1 @@
+"""Long-run figures from the Markov chain over buffer levels."""

@@ -1,0 +1,43 @@
+"""Arguments that several commands share. Values stay text, for the library to check."""
+
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+from relaygym._input.yaml_reader import parse_assignments
+from relaygym._tasks import DEFAULT_TASK
+
+task = click.argument("task", default=DEFAULT_TASK)
+changes = click.option(
+    "--set",
+    "changes",
+    multiple=True,
+    metavar="KEY=VALUE",
+    callback=lambda _, __, values: parse_assignments(values),
+    help="Change a scenario field, such as snr_db=8. May repeat.",
+)
+seed = click.option("--seed", default="0", metavar="S", help="The random seed. Default: 0.")
+output_format = click.option(
+    "--format",
+    "output_format",
+    type=click.Choice(["table", "json", "csv"], case_sensitive=False),
+    default="table",
+    help="What to print. Default: table.",
+)
+threads = click.option(
+    "--workers", metavar="N", help="Threads. Default: all cores. The figures do not depend on it."
+)
+
+
+def policies(required: bool) -> Callable[[Any], Any]:
+    """The repeatable `--policy`."""
+    return click.option(
+        "--policy",
+        "policies",
+        multiple=True,
+        required=required,
+        metavar="P",
+        help="A built-in name (mmd, switched:1, greedy, optimal, pretrained, ...), a training "
+        "run's folder, or module:attribute. May repeat.",
+    )

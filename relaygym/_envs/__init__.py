@@ -1,0 +1,1 @@
+"""The Gymnasium fronts on the slot dynamics."""

@@ -1,0 +1,214 @@
+"""Long-run figures: warm up until the buffers have forgotten their empty start, then measure."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+
+from relaygym._evaluation import tally
+from relaygym._evaluation.replicas import Replicas, available_cores
+from relaygym._evaluation.result import Result, measure
+from relaygym._input import rules
+from relaygym._input.errors import InputError
+from relaygym._jit import Array
+from relaygym._network.links import slot_work
+from relaygym._phy.trace import trace_slots
+from relaygym._policies.base import Policy
+from relaygym._policies.registry import make_policy
+from relaygym._progress import Bar, progress_bar
+
+DEFAULT_SLOTS = 200_000
+SLOTS = rules.integer(4, 10**12)
+WORKERS = rules.optional(rules.integer(1, 1024))
+
+_FIRST_WINDOW = 32
+_DRIFT = 2.5  # standard errors between two windows that count as drift during warm-up
+_CLEAR_DRIFT = 4.5  # the same across the measured slots, where a false alarm costs more
+_BALANCED = 0.8  # the least share of the sets stored in a window that must leave in it
+_FEW_SETS = 32
+
+
+class UnsettledWarning(RuntimeWarning):
+    """The buffers had not reached their long-run state when they were measured."""
+
+
+def evaluate(
+    policy: Any,
+    scenario: Any = None,
+    *,
+    slots: int | None = None,
+    seed: int = 0,
+    symbols: bool = True,
+    workers: int | None = None,
+    warmup_slots: int | None = None,
+    progress: bool = False,
+) -> Result:
+    """Simulate a policy, and return its long-run figures with their 95% intervals.
+
+    Args:
+        policy: Whatever `make_policy` takes.
+        scenario: A `Scenario`, an env id, a task's YAML file or an env. None means the policy's
+            own scenario if it has one, and otherwise the default.
+        slots: Slots to measure, warm-up apart. The default is 200,000, or a trace's length.
+        seed: Gives every policy the same channels.
+        symbols: Really modulate and detect. Without it there is no `ber` or `per`, and the other
+            figures stay the same.
+        workers: Threads; all cores by default. The figures do not depend on it.
+        warmup_slots: A fixed warm-up per replica, in place of the automatic one.
+        progress: Show a bar on stderr, if that is a terminal.
+
+    >>> evaluate("direct", slots=1000).throughput
+    1.0
+    """
+    if scenario is None and isinstance(policy, Policy):
+        scenario = policy.scenario
+    made = make_policy(policy, scenario)
+    slots = checked_slots(slots, trace_slots(made.scenario))
+    with progress_bar(progress) as bar:
+        simulation = Simulation(
+            made, slots, seed, symbols=symbols, workers=workers, warmup_slots=warmup_slots, bar=bar
+        )
+        result = simulation.extend(slots)
+    if not result.settled:
+        warnings.warn(
+            f"{result.policy}: the buffers had not settled after {result.warmup_slots:,} slots of "
+            "warm-up, so the figures may be biased, the delay most. Use more slots or warm-up",
+            UnsettledWarning,
+            stacklevel=2,
+        )
+    return result
+
+
+def checked_slots(slots: int | None, available: int | None) -> int:
+    """The slots to measure, given that a trace has only `available` of them."""
+    if available is not None and available < (4 if slots is None else SLOTS.check("slots", slots)):
+        raise InputError(
+            f"slots={slots or 4}: the trace is too short, with {available:,} slots, "
+            "and no slot is counted twice"
+        )
+    return SLOTS.check("slots", (available or DEFAULT_SLOTS) if slots is None else slots)
+
+
+class Simulation:
+    """A measurement that can be made longer. `planned_slots` decides how many replicas it runs."""
+
+    def __init__(
+        self,
+        policy: Policy,
+        planned_slots: int,
+        seed: int,
+        *,
+        symbols: bool = True,
+        workers: int | None = 1,
+        warmup_slots: int | None = None,
+        bar: Bar | None = None,
+    ) -> None:
+        self._policy, self._bar = policy, bar or Bar()
+        self._seed = rules.SEED.check("seed", seed)
+        self._symbols = rules.FLAG.check("symbols", symbols)
+        self._fixed = rules.optional(rules.integer(0, 10**9)).check("warmup_slots", warmup_slots)
+        threads = WORKERS.check("workers", workers) or available_cores()
+        self._replicas = Replicas(policy, planned_slots, self._seed, self._symbols, threads)
+        budget = max(8 * planned_slots, min(2**24, 2**36 // slot_work(policy.scenario)))
+        self._longest_warmup = max(1024, budget // self._replicas.count)
+        self._warmup = self._stored_in_warmup = 0
+        self._tallies: Array | None = None
+        self._settled = True
+
+    def extend(self, slots: int) -> Result:
+        """Measure `slots` more slots, and return the figures of all so far."""
+        if self._tallies is None:
+            self._tallies = self._first_measurement(slots)
+        elif self._policy.scenario.trace is not None:
+            raise InputError("a trace is measured in one go, so that no slot is counted twice")
+        else:
+            self._tallies += self._measure(slots)
+        tallies = self._tallies[self._tallies[:, tally.SLOTS] > 0]
+        return Result(
+            policy=self._policy.name,
+            scenario=self._policy.scenario,
+            seed=self._seed,
+            slots=int(tallies[:, tally.SLOTS].sum()),
+            replicas=len(tallies),
+            warmup_slots=self._warmup,
+            settled=self._settled,
+            **measure(tallies, self._policy.scenario, self._symbols),
+        )
+
+    def _first_measurement(self, slots: int) -> Array:
+        scenario = self._policy.scenario
+        if self._fixed is None:
+            self._warm_up(max(_FIRST_WINDOW, 2 * scenario.csi_delay))
+        elif scenario.trace is None:
+            self._play(self._fixed)
+        if scenario.trace is not None:
+            # Each replica measures its own stretch, and warms up on the slots before it.
+            lengths = self._lengths(slots)
+            needed, self._warmup = self._warmup if self._fixed is None else self._fixed, 0
+            self._replicas.restart(np.cumsum(lengths) - lengths - needed)
+            self._play(needed)
+            return self._measure(slots)
+
+        tallies, drifted = self._measure_drift(slots)
+        if drifted and self._fixed is None and self._settled:
+            # Relays so seldom used that the warm-up missed it. What was measured becomes warm-up.
+            length = int(tallies[0, tally.SLOTS])
+            self._warmup += length
+            self._warm_up(max(_FIRST_WINDOW, 2 * (length // 2)))
+            tallies, drifted = self._measure_drift(slots)
+        self._settled &= not drifted
+        return tallies
+
+    def _warm_up(self, window: int) -> None:
+        """Play windows that double in length, until two in a row look like the one before."""
+        before, quiet = self._summary(self._play(window)), 0
+        while quiet < 2:
+            if self._warmup + window > self._longest_warmup and window > 2 * _FIRST_WINDOW:
+                self._settled = quiet > 0
+                return
+            tallies = self._play(window)
+            now = self._summary(tallies)
+            calm = _balanced(tallies) and not _differ(before, now, _DRIFT)
+            before, quiet, window = now, quiet + 1 if calm else 0, 2 * window
+
+    def _summary(self, tallies: Array) -> Array:
+        """Per replica, what moves while buffers settle: their content, its age and its spread."""
+        means = tallies[:, [tally.QUEUED, tally.DELAY]] / tallies[:, [tally.SLOTS]]
+        return np.column_stack([means, (self._replicas.levels() ** 2).sum(axis=1)])
+
+    def _play(self, length: int) -> Array:
+        self._bar.begin(f"{self._policy.name}: warming up")
+        tallies = self._replicas.run(np.full(self._replicas.count, length), self._bar)
+        self._warmup += length
+        self._stored_in_warmup += int(tallies[:, tally.STORED].sum())
+        return tallies
+
+    def _measure_drift(self, slots: int) -> tuple[Array, bool]:
+        before = self._replicas.levels().sum(axis=1, keepdims=True)
+        tallies = self._measure(slots)
+        after = self._replicas.levels().sum(axis=1, keepdims=True)
+        missed = self._stored_in_warmup < _FEW_SETS and not _balanced(tallies)
+        return tallies, missed or _differ(before, after, _CLEAR_DRIFT)
+
+    def _measure(self, slots: int) -> Array:
+        self._bar.begin(self._policy.name, slots)
+        return self._replicas.run(self._lengths(slots), self._bar)
+
+    def _lengths(self, slots: int) -> Array:
+        """Slots are dealt out in pairs, so that rules with two phases end on a whole cycle."""
+        pairs, extra = divmod(slots // 2, self._replicas.count)
+        lengths = 2 * (pairs + (np.arange(self._replicas.count) < extra))
+        lengths[extra] += slots % 2
+        return lengths
+
+
+def _balanced(tallies: Array) -> bool:
+    total = tallies.sum(axis=0)
+    return bool(total[tally.FINISHED] - total[tally.DIRECT] >= _BALANCED * total[tally.STORED])
+
+
+def _differ(before: Array, after: Array, standard_errors: float) -> bool:
+    """Whether the mean over replicas of any column changed by more than chance explains."""
+    change = after - before
+    error = change.std(axis=0, ddof=1) / np.sqrt(len(change))
+    return bool((np.abs(change.mean(axis=0)) > standard_errors * error + 1e-12).any())

@@ -1,0 +1,33 @@
+"""The error for bad input, and the wording that all such errors share."""
+
+import difflib
+import reprlib
+from collections.abc import Iterable
+
+_SHORT = reprlib.Repr()
+_SHORT.maxstring = _SHORT.maxother = 80
+
+
+class InputError(ValueError):
+    """Something the user can correct. The command line prints it and exits with status 2."""
+
+
+def show(value: object) -> str:
+    """A value as it appears in a message, cut to a readable length."""
+    try:
+        return _SHORT.repr(value)
+    except ValueError:  # Python refuses to print an integer of thousands of digits
+        return "<a very long number>"
+
+
+def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
+    """The error for a name that is not among `known`, with the nearest one suggested."""
+    by_lowercase = {choice.lower(): choice for choice in known}
+    text = str(name).lower()[:200]
+    nearest = difflib.get_close_matches(text, by_lowercase, n=1) or [
+        choice for choice in by_lowercase if len(text) > 2 and text in choice
+    ]
+    hint = f" Did you mean {by_lowercase[nearest[0]]!r}?" if nearest else ""
+    return InputError(
+        f"unknown {kind} {show(name)}.{hint} Allowed: {', '.join(by_lowercase.values())}"
+    )

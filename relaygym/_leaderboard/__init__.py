@@ -1,0 +1,1 @@
+"""Policies ranked against each other and against the optimum."""

@@ -1,0 +1,1 @@
+"""The slot dynamics, batched. They know nothing of Gymnasium."""

@@ -1,0 +1,106 @@
+"""Channels and their metrics, computed for many slots ahead because no action changes them."""
+
+import math
+
+import numpy as np
+
+from relaygym import _observation
+from relaygym._jit import Array
+from relaygym._phy import layout
+from relaygym._phy.channels import Channels
+from relaygym._phy.constellation import codebook
+from relaygym._phy.hop import Hop
+from relaygym._phy.metrics import TABLE_ROWS, Metrics
+from relaygym._scenario import Scenario
+
+_AHEAD_LANES = 256
+_AHEAD_WORK = 2**18
+
+
+def slot_work(scenario: Scenario) -> int:
+    """A rough count of the multiplications that one slot's channels and metrics take."""
+    differences = len(codebook(scenario.modulation, scenario.antennas).differences)
+    return math.prod(layout.block_shape(scenario, 1)) * (8 + differences // 2)
+
+
+class Links:
+    """The links of `envs` networks, slot after slot.
+
+    Env e's current slot is lane `lane + e` of `table` and `shown`.
+
+    Attributes:
+        keys: (envs,) the key of each env's episode.
+        table: (TABLE_ROWS, links, lanes) the metrics of the channels that the observation shows.
+            After `use`, the entries of the links in use hold what really happens on them.
+        shown: (lanes, width) the links' part of the observations.
+        exact: Whether the observation shows the true, current channel.
+    """
+
+    def __init__(self, scenario: Scenario, envs: int, observation: str) -> None:
+        self._scenario, self._envs, self._observation = scenario, envs, observation
+        rows = max(1, min(_AHEAD_LANES, max(8, _AHEAD_WORK * 8 // slot_work(scenario))) // envs)
+        if math.prod(layout.block_shape(scenario, rows * envs)) > 2**22:
+            rows = 1
+        if scenario.doppler is not None and envs > 1:
+            rows = 1  # resetting one env redraws all from their current slot, and fading has memory
+        self._lanes = rows * envs
+        self._ahead = np.arange(rows)[:, None]
+        self._now = Channels(scenario, rows, envs)
+        self._seen = Channels(scenario, rows, envs) if scenario.csi_delay else self._now
+        self._metrics = Metrics(scenario, self._lanes)
+        self._first_slot = np.zeros(envs, np.int64)
+        self._origin = np.zeros(envs, np.int64)
+        self.table, self._spare_table = np.zeros((2, TABLE_ROWS, scenario.links, self._lanes))
+        self.shown = np.zeros(
+            (self._lanes, _observation.link_width(scenario, observation)), np.float32
+        )
+        self.keys = np.zeros(envs, np.uint64)
+        self.hop = Hop(scenario, envs)
+        self.exact = scenario.csi_beta == 0 and scenario.csi_delay == 0
+        self.lane = 0
+
+    @property
+    def slots(self) -> Array:
+        """(envs,) the current slots. They count from 0 in an episode, or along a trace."""
+        return self._first_slot + self.lane // self._envs
+
+    @property
+    def origin(self) -> Array:
+        """(envs,) the slot at which each episode began."""
+        return self._origin
+
+    def restart(self, envs: Array, keys: Array, slots: Array | int) -> None:
+        """Begin new episodes at `slots` in the envs of a boolean mask. The others stay put."""
+        self._first_slot = self.slots
+        self._first_slot[envs] = self._origin[envs] = slots
+        self.keys[envs] = keys
+        self._now.model.restart(envs)
+        self._seen.model.restart(envs)
+        self._compute()
+
+    def advance(self) -> None:
+        """Go to the next slot. The table of the slot just left stays valid until the next call."""
+        self.lane += self._envs
+        if self.lane == self._lanes:
+            self._first_slot += len(self._ahead)
+            self.table, self._spare_table = self._spare_table, self.table
+            self._compute()
+
+    def use(self, links: Array) -> None:
+        """Prepare `hop` for one link per env, and put the true outcome of those into `table`."""
+        self.hop.select(self._now, self._metrics.chosen, self.lane, links)
+        if not self.exact:
+            used = np.flatnonzero(links < self._scenario.links)
+            self.table[:, links[used], self.lane + used] = self.hop.outcome()[:, used]
+
+    def _compute(self) -> None:
+        scenario, slots = self._scenario, self._first_slot + self._ahead
+        self.lane = 0
+        self._now.draw(self.keys, slots)
+        if scenario.csi_delay:
+            self._seen.draw(self.keys, np.maximum(slots - scenario.csi_delay, self._origin))
+        self._metrics.fill(self._seen.estimate, self.table)
+        if self._observation == "features":
+            _observation.encode_features(self.table, scenario.antennas, self.shown)
+        else:
+            _observation.encode_channels(scenario, self._seen.estimate, self.shown)

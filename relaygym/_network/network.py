@@ -1,0 +1,128 @@
+"""A batch of relay networks. The envs and `evaluate` are thin fronts on this one class."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from relaygym import _observation
+from relaygym._input.errors import InputError, show
+from relaygym._jit import Array
+from relaygym._network import buffers
+from relaygym._network.links import Links
+from relaygym._network.payload import Payload
+from relaygym._phy import layout
+from relaygym._scenario import Scenario
+
+MAX_BYTES = 8 * 2**30
+
+
+def env_bytes(scenario: Scenario, symbols: bool) -> int:
+    """About how much memory one network of a batch takes."""
+    copies = 3 + (scenario.csi_beta > 0) + 2 * (scenario.csi_delay > 0)
+    channels = 8 * math.prod(layout.block_shape(scenario, 1)) * copies
+    per_set = 24 + (2 * scenario.packet_symbols if symbols else 0)
+    return channels + 160 * scenario.links + scenario.relays * scenario.buffer_sets * per_set
+
+
+class Network:
+    """`envs` independent networks of one scenario, stepped together.
+
+    Attributes:
+        counts: (envs, COUNT_COLUMNS) the last slot's integer record; see `buffers`.
+        values: (envs, VALUE_COLUMNS) its real record. The next step overwrites both.
+    """
+
+    def __init__(
+        self, scenario: Scenario, envs: int, observation: str = "features", symbols: bool = False
+    ) -> None:
+        needed = envs * env_bytes(scenario, symbols)
+        if needed > MAX_BYTES:
+            raise InputError(
+                f"num_envs={envs}: this scenario would take {needed / 2**30:.0f} GiB; "
+                f"the limit is {MAX_BYTES // 2**30} GiB"
+            )
+        self.scenario, self.envs = scenario, envs
+        self.links = Links(scenario, envs, observation)
+        self.payload = Payload(scenario, envs) if symbols else None
+        self.counts = np.zeros((envs, buffers.COUNT_COLUMNS), np.int64)
+        self.values = np.zeros((envs, buffers.VALUE_COLUMNS))
+        self._state = buffers.empty_state(scenario, envs)
+        self._constants = buffers.constants(scenario)
+        self._needs_hop = symbols or not self.links.exact
+        self.observation_shape = envs, _observation.width(scenario, observation)
+        self.mask_shape = envs, scenario.links + 1
+
+    @property
+    def levels(self) -> Array:
+        """(envs, N) the sets in each buffer, as a view."""
+        return self._state[:, buffers.LEVELS : buffers.LEVELS + self.scenario.relays]
+
+    @property
+    def clock(self) -> Array:
+        """(envs,) the slots since each env's reset, as a view."""
+        return self._state[:, buffers.CLOCK]
+
+    def allowed(self) -> Array:
+        """(envs, 2N + 2) True for the allowed actions."""
+        return _observation.allowed_actions(self.scenario, self.levels, self.scenario.buffer_sets)
+
+    def reset(self, keys: Array, envs: Array | None = None, slots: Array | int = 0) -> None:
+        """Empty the buffers of all envs, or those of a boolean mask, and give them new channels."""
+        envs = np.ones(self.envs, bool) if envs is None else envs
+        self._state[envs] = self.counts[envs] = self.values[envs] = 0
+        self.counts[envs, buffers.LINK] = self.scenario.links
+        self.counts[envs, buffers.SEQUENCE] = -1
+        self.links.restart(envs, keys, slots)
+
+    def observe(self) -> tuple[Array, Array]:
+        """New arrays with the current observations and int8 masks."""
+        observations = np.empty(self.observation_shape, np.float32)
+        masks = np.empty(self.mask_shape, np.int8)
+        links = self.links
+        buffers.observe(self._state, self._constants, links.shown, links.lane, observations, masks)
+        return observations, masks
+
+    def step(self, actions: Array) -> tuple[Array, Array]:
+        """Play one slot, given int64 actions within the action space. Returns as `observe` does."""
+        links = self.links
+        if self._needs_hop:
+            links.use(actions)
+        table, lane = links.table, links.lane
+        links.advance()
+        observations = np.empty(self.observation_shape, np.float32)
+        masks = np.empty(self.mask_shape, np.int8)
+        buffers.step(
+            actions,
+            self._state,
+            self._constants,
+            table,
+            lane,
+            links.shown,
+            links.lane,
+            self.counts,
+            self.values,
+            observations,
+            masks,
+        )
+        if self.payload is not None:
+            self.payload.carry(links.hop, links.keys, links.slots, self.counts, self.values)
+        return observations, masks
+
+
+def bad_action(action: object, idle: int) -> InputError:
+    """The error for a value outside the action space."""
+    return InputError(f"action={show(action)}: must be an integer from 0 to {idle}")
+
+
+def checked_actions(actions: Any, envs: int, idle: int) -> Array:
+    """`actions` as `Network.step` takes them, or an error if any is outside the action space."""
+    array = np.asarray(actions)
+    if array.shape != (envs,):
+        raise InputError(f"actions of shape {array.shape}: must have shape ({envs},)")
+    if array.dtype.kind not in "iu":
+        raise bad_action(array.tolist()[0], idle)
+    array = np.ascontiguousarray(array, np.int64)
+    if array.view(np.uint64).max() > idle:
+        raise bad_action(int(array[(array < 0) | (array > idle)][0]), idle)
+    return array

@@ -1,0 +1,1 @@
+"""The reference policies. They read the features observation and nothing else."""

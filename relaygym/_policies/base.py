@@ -1,0 +1,93 @@
+"""What every policy is."""
+
+import abc
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from relaygym._input.errors import InputError
+from relaygym._jit import Array
+from relaygym._observation import Observation, decode_observation, scenario_of
+
+
+class Policy(abc.ABC):
+    """A rule that picks links in one scenario. Subclass it and write `act`.
+
+    >>> class AlwaysIdle(Policy):
+    ...     def act(self, observation):
+    ...         return np.full(len(observation.raw), self.idle)
+
+    Attributes:
+        name: Labels the policy's results.
+        observation: The kind of observation that it reads, `"features"` or `"channels"`.
+        symmetric: Whether relabelling alike relays only relabels its actions. `analyze` then
+            solves a much smaller chain.
+        thread_safe: Whether `evaluate` may call it from several threads at once.
+    """
+
+    observation = "features"
+    symmetric = False
+    thread_safe = False
+
+    def __init__(self, env: Any) -> None:
+        self.scenario = scenario_of(env)
+        self.idle = self.scenario.links
+        self.name = type(self).__name__
+
+    @abc.abstractmethod
+    def act(self, observation: Observation) -> Array:
+        """One integer action for each observation in a batch."""
+
+    def fork(self, seed: int) -> Self:
+        """The policy for one independent run. One that draws random numbers returns a seeded copy."""
+        return self
+
+    def predict(
+        self,
+        observation: ArrayLike,
+        state: Any = None,
+        episode_start: Array | None = None,
+        deterministic: bool = False,
+        action_masks: Array | None = None,
+    ) -> tuple[Any, Any]:
+        """(action, state) for one observation or a batch, as in Stable-Baselines3.
+
+        The other arguments are accepted and not needed: the observation implies the mask.
+        """
+        seen = decode_observation(observation, self.scenario)
+        if seen.kind != self.observation:
+            raise InputError(
+                f"{self.name} reads observation={self.observation!r}, not {seen.kind!r}"
+            )
+        batch = Observation(self.scenario, seen.kind, seen.raw.reshape(-1, seen.raw.shape[-1]))
+        return np.asarray(self.act(batch)).reshape(seen.raw.shape[:-1])[()], state
+
+    def __call__(self, observation: ArrayLike) -> Any:
+        """The action alone."""
+        return self.predict(observation)[0]
+
+
+class Reference(Policy):
+    """A built-in rule: stateless, and blind to the relays' order."""
+
+    symmetric = True
+    thread_safe = True
+
+    def __init__(self, env: Any) -> None:
+        super().__init__(env)
+        relays = self.scenario.relays
+        self.receiving = slice(1, relays + 1)
+        self.sending = slice(relays + 1, 2 * relays + 1)
+
+    def best(self, score: Array, eligible: Array, first_action: int = 0) -> Array:
+        """The action of the eligible column with the highest score; idle if none is eligible."""
+        column = np.where(eligible, score, -np.inf).argmax(axis=1)
+        return np.where(eligible[np.arange(len(column)), column], first_action + column, self.idle)
+
+    def first_of(self, *choices: Array) -> Array:
+        """For each observation, the first of `choices` that is not idle."""
+        actions = choices[0]
+        for choice in choices[1:]:
+            actions = np.where(actions == self.idle, choice, actions)
+        return actions

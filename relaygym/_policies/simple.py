@@ -1,0 +1,56 @@
+"""Rules that weigh no relay against the future: direct, greedy and random."""
+
+from typing import Any, Self
+
+import numpy as np
+
+from relaygym._input import rules
+from relaygym._jit import Array
+from relaygym._observation import Observation
+from relaygym._policies.base import Reference
+from relaygym._scenario import Scenario
+
+
+def sure_reward(scenario: Scenario) -> Array:
+    """(2N + 2,) each action's reward before losses, less the price of the sets already queued."""
+    price = scenario.delay_weight
+    return np.repeat([1, -price, 1 + price, 0], [1, scenario.relays, scenario.relays, 1])
+
+
+class Direct(Reference):
+    """Conventional MIMO: always send directly. Without a direct link it idles."""
+
+    def act(self, observation: Observation) -> Array:
+        return np.full(len(observation.raw), 0 if self.scenario.var_sd > 0 else self.idle)
+
+
+class Greedy(Reference):
+    """The allowed action with the best expected reward in this slot alone."""
+
+    def scores(self, observation: Observation) -> Array:
+        """(batch, 2N + 2) what each action is worth, up to a constant per observation."""
+        scores = np.tile(sure_reward(self.scenario), (len(observation.raw), 1))
+        scores[:, :-1] -= self.scenario.error_weight * observation.loss
+        ages = observation.ages
+        if ages is not None:  # sending a set in its last slot saves its loss, but not its place
+            saved = self.scenario.error_weight - self.scenario.delay_weight
+            scores[:, self.sending] += saved * (ages[:, :, 0] == self.scenario.deadline)
+        return scores
+
+    def act(self, observation: Observation) -> Array:
+        return self.best(self.scores(observation), observation.action_mask)
+
+
+class Random(Reference):
+    """Uniform over the allowed actions, idling included."""
+
+    def __init__(self, env: Any, seed: int | None = None) -> None:
+        super().__init__(env)
+        self._generator = np.random.default_rng(rules.optional(rules.SEED).check("seed", seed))
+
+    def fork(self, seed: int) -> Self:
+        return type(self)(self.scenario, seed)
+
+    def act(self, observation: Observation) -> Array:
+        mask = observation.action_mask
+        return self.best(self._generator.random(mask.shape), mask)

@@ -1,0 +1,46 @@
+"""A progress bar on stderr, shown only on a terminal."""
+
+import contextlib
+import sys
+from collections.abc import Iterator
+from typing import Any
+
+
+class Bar:
+    """Counts work done. Without a display it does nothing."""
+
+    def __init__(self, display: Any = None) -> None:
+        self._display = display
+        self._task = display and display.add_task("", total=None)
+
+    def begin(self, label: str, total: float | None = None, done: float = 0) -> None:
+        """Start a stage. A `total` of None means that its length is unknown."""
+        if self._display:
+            self._display.remove_task(self._task)
+            self._task = self._display.add_task(label, total=total, completed=done)
+
+    def advance(self, amount: float = 1) -> None:
+        """Add to the work done. Any thread may call it."""
+        if self._display:
+            self._display.advance(self._task, amount)
+
+
+@contextlib.contextmanager
+def progress_bar(wanted: bool) -> Iterator[Bar]:
+    """A bar that leaves no trace when it is done."""
+    if not (wanted and sys.stderr.isatty()):
+        yield Bar()
+        return
+    from rich import progress
+    from rich.console import Console
+
+    with progress.Progress(
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(),
+        progress.TaskProgressColumn(),
+        progress.TimeRemainingColumn(),
+        console=Console(stderr=True),
+        transient=True,
+        redirect_stdout=False,
+    ) as display:
+        yield Bar(display)

@@ -1,0 +1,86 @@
+"""Tasks: the registered env ids, and YAML files in the same form."""
+
+import os
+from collections.abc import Mapping
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+import gymnasium as gym
+
+from relaygym._input import rules
+from relaygym._input.errors import InputError, unknown
+from relaygym._input.yaml_reader import read_config
+from relaygym._observation import scenario_of
+from relaygym._scenario import Scenario
+
+DEFAULT_TASK = "SwitchedMaxLink-v0"
+EPISODE_SLOTS = 1000
+
+# Each id's file in configs/tasks, which is also its folder of shipped weights.
+TASKS = {
+    DEFAULT_TASK: "default",
+    "SwitchedMaxLink-WeakDirect-v0": "weak-direct",
+    "SwitchedMaxLink-Massive-v0": "massive",
+    "SwitchedMaxLink-Uneven-v0": "uneven",
+    "SwitchedMaxLink-Mobile-v0": "mobile",
+    "SwitchedMaxLink-Deadline-v0": "deadline",
+}
+
+
+def shipped_config(*parts: str) -> Path:
+    """The path of a file or folder under configs/, in a checkout or in an installed wheel."""
+    return Path(str(resources.files("relaygym_configs").joinpath(*parts)))
+
+
+def scenario_fields(block: object, folder: Path) -> dict[str, Any]:
+    """A config's `scenario:` block. The path of a trace counts from the config's folder."""
+    fields = rules.MAPPING.check("scenario", block)
+    if isinstance(fields.get("trace"), str):
+        fields["trace"] = str(folder / Path(fields["trace"]).expanduser())
+    return fields
+
+
+def read_task(task: str | os.PathLike[str]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The `scenario:` and `train:` blocks of an env id or a YAML file, not yet checked."""
+    name = os.fspath(task)
+    path = Path(name)
+    if name.removeprefix("relaygym:") in TASKS:
+        path = shipped_config("tasks", TASKS[name.removeprefix("relaygym:")] + ".yaml")
+    elif not path.exists() and path.suffix.lower() not in (".yaml", ".yml"):
+        raise InputError(f"{unknown('task', name, TASKS)}, or a YAML file")
+    config = read_config(path, ["scenario", "train"])
+    return (
+        scenario_fields(config.get("scenario"), path.parent),
+        rules.MAPPING.check("train", config.get("train")),
+    )
+
+
+def load_task(task: str | os.PathLike[str] = DEFAULT_TASK, /, **changes: Any) -> Scenario:
+    """The scenario of an env id or a YAML file, with some fields changed.
+
+    >>> load_task("SwitchedMaxLink-WeakDirect-v0", snr_db=8).relays
+    5
+    """
+    return Scenario(**(read_task(task)[0] | changes))
+
+
+def as_scenario(source: Any) -> Scenario:
+    """A scenario from whatever names one: itself, a task, a dict of fields, an env or None."""
+    if source is None or isinstance(source, Mapping):
+        return Scenario(**(source or {}))
+    return load_task(source) if isinstance(source, str | os.PathLike) else scenario_of(source)
+
+
+def register() -> None:
+    """Add the ids to Gymnasium's registry."""
+    for env_id in TASKS:
+        fields = read_task(env_id)[0]
+        checked = Scenario(**fields).to_dict()
+        gym.register(
+            env_id,
+            entry_point="relaygym:SwitchedMaxLinkEnv",
+            vector_entry_point="relaygym:SwitchedMaxLinkVectorEnv",
+            max_episode_steps=EPISODE_SLOTS,
+            kwargs={key: checked[key] for key in fields},
+        )
