@@ -118,7 +118,7 @@ class Scenario(Settings):
             )
 
     def replace(self, **changes: Any) -> "Scenario":
-        """A copy with some fields changed. `relay_antennas` follows `antennas` if they are equal."""
+        """A copy with fields changed. `relay_antennas` follows `antennas` if they were equal."""
         values = self.to_dict()
         if self.relay_antennas == self.antennas:
             del values["relay_antennas"]

@@ -10,7 +10,7 @@ from relaygym._cli import options, output
 from relaygym._tasks import DEFAULT_TASK, TASKS
 
 _SHARED = ["ber_bound", "pep", "sum_rate", "direct_share", "outage", "queue_length"]
-_INTERVALS = "± is a 95% interval."
+_INTERVALS = "± and [ ] are 95% intervals."
 _LIMITS = "< is an upper limit: no error was seen."
 
 

@@ -11,6 +11,7 @@ from relaygym._files import csv_text, json_text
 
 Record = Mapping[str, Any]
 
+_LOPSIDED = 1.5
 _COUNTED = ("ber", "per")
 _SCIENTIFIC = (*_COUNTED, "ber_bound", "pep")
 
@@ -39,7 +40,10 @@ def table(records: Sequence[Record], columns: Sequence[str]) -> str:
 
 
 def cell(record: Record, key: str) -> str:
-    """A value ± the longer side of its interval. An error rate of 0 shows as its upper limit."""
+    """A value ± the longer side of its interval, or with both ends if the sides differ much.
+
+    An error rate of 0 shows as its upper limit.
+    """
     value, interval = record.get(key), record.get(f"{key}_ci")
     if value is None:
         return "-"
@@ -47,9 +51,11 @@ def cell(record: Record, key: str) -> str:
         return f"{value:.1%}"
     if interval is None:
         return f"{value:,}" if isinstance(value, int) else f"{value:.4g}"
-    if value == 0 and key in _COUNTED:
-        return f"< {interval[1]:.1e}"
+    if value == 0:
+        return f"< {interval[1]:.1e}" if key in _COUNTED else "0"
     margin = max(value - interval[0], interval[1] - value)
+    if margin > _LOPSIDED * min(value - interval[0], interval[1] - value) and margin > 1e-3 * value:
+        return f"{value:.3g} [{interval[0]:.2g}, {interval[1]:.2g}]"
     if key in _SCIENTIFIC:
         return f"{value:.2e} ± {margin:.1e}"
     if margin < 1e-9:

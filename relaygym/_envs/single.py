@@ -168,7 +168,7 @@ class SwitchedMaxLinkEnv(gym.Env[Array, Any]):
             self._renderer.close()
 
     def _report(self, masks: Array) -> tuple[float, dict[str, Any]]:
-        """The reward and the info. Unpacking follows the columns in `buffers`; it is the fastest way."""
+        """The reward and the info. For speed, the records are unpacked in their columns' order."""
         [
             [
                 _,

@@ -44,7 +44,7 @@ class Replicas:
         if scenario.trace is not None or size > _GROUP_BYTES:
             count = _FEWEST
         else:  # each replica should be long against its warm-up, which grows as N·L²
-            length = max(4096, 32 * scenario.relays * (scenario.buffer_sets + 1) ** 2)
+            length = max(2048, 32 * scenario.relays * (scenario.buffer_sets + 1) ** 2)
             count = max(_USUAL, min(_power_of_two(slots / length), group * _MOST_GROUPS))
         self.count, group = count, min(group, count // 2)
 
@@ -71,7 +71,7 @@ class Replicas:
         return np.concatenate([group.network.levels for group in self._groups])
 
     def run(self, lengths: Array, bar: Bar) -> Array:
-        """Tallies (replicas, COLUMNS) of the next `lengths` slots; no length exceeds the one before."""
+        """Tallies (replicas, COLUMNS) of the next `lengths` slots, which must not ascend."""
         stop = threading.Event()
 
         def keep_going(slots: int) -> bool:

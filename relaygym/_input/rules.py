@@ -23,7 +23,7 @@ class Rule:
     convert: Callable[[Any], Any]
 
     def check(self, key: str, value: object) -> Any:
-        """The value in its canonical type, or an error that names key, value and what is allowed."""
+        """The value in its canonical type, or an error naming key, value and what is allowed."""
         if isinstance(value, np.ndarray | np.generic):
             value = value.tolist()
         try:

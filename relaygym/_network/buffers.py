@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from relaygym._jit import Array, inline, kernel
+from relaygym._jit import Array, inline, lean_kernel
 from relaygym._phy import metrics
 from relaygym._scenario import Scenario
 
@@ -42,7 +42,7 @@ def empty_state(scenario: Scenario, envs: int) -> Array:
 
 
 def constants(scenario: Scenario) -> Array:
-    """The scenario as the kernels take it. Each argument of a kernel adds to a single env's step."""
+    """The scenario as the kernels take it. Each argument adds time to a single env's step."""
     s = scenario
     return np.array([s.error_weight, s.delay_weight, s.var_sd > 0, s.buffer_sets, s.deadline or 0])
 
@@ -58,7 +58,7 @@ def _wrap(place: int, capacity: int) -> int:
     return place - capacity if place >= capacity else place
 
 
-@kernel
+@lean_kernel
 def observe(
     state: Array, fixed: Array, shown: Array, lane: int, observations: Array, masks: Array
 ) -> None:
@@ -84,7 +84,7 @@ def observe(
                     observations[env, column] = (k < state[env, LEVELS + relay]) * age / deadline
 
 
-@kernel
+@lean_kernel
 def move(
     actions: Array,
     state: Array,
@@ -160,7 +160,7 @@ def move(
         counts[env, SEQUENCE], counts[env, IN_ORDER], counts[env, PLACE] = sequence, in_order, place
 
 
-@kernel
+@lean_kernel
 def step(
     actions: Array,
     state: Array,

@@ -13,8 +13,9 @@ from relaygym._phy.hop import Hop
 from relaygym._phy.metrics import TABLE_ROWS, Metrics
 from relaygym._scenario import Scenario
 
-_AHEAD_LANES = 256
-_AHEAD_WORK = 2**18
+_AHEAD_ROWS = 256
+_AHEAD_LANES = 1024
+_AHEAD_WORK = 2**21
 
 
 def slot_work(scenario: Scenario) -> int:
@@ -38,7 +39,8 @@ class Links:
 
     def __init__(self, scenario: Scenario, envs: int, observation: str) -> None:
         self._scenario, self._envs, self._observation = scenario, envs, observation
-        rows = max(1, min(_AHEAD_LANES, max(8, _AHEAD_WORK * 8 // slot_work(scenario))) // envs)
+        lanes = min(_AHEAD_LANES, max(8, _AHEAD_WORK // slot_work(scenario)))
+        rows = min(_AHEAD_ROWS, max(1, lanes // envs))
         if math.prod(layout.block_shape(scenario, rows * envs)) > 2**22:
             rows = 1
         if scenario.doppler is not None and envs > 1:

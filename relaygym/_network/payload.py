@@ -1,10 +1,10 @@
-"""The bits themselves: made at the source, stored as each relay decoded them, checked at the end."""
+"""The bits themselves: made at the source, stored as a relay decoded them, checked at the end."""
 
 from typing import Any
 
 import numpy as np
 
-from relaygym._jit import Array, inline, kernel
+from relaygym._jit import Array, inline, lean_kernel
 from relaygym._network import buffers
 from relaygym._phy import detection, streams
 from relaygym._phy.constellation import codebook
@@ -24,6 +24,8 @@ class Payload:
         self._work = detection.workspace(
             scenario.antennas, scenario.symbol_vectors, scenario.packet_symbols
         )
+        self._words = np.empty(-(-scenario.packet_symbols // 4), np.uint64)
+        self._labels = np.empty(scenario.packet_symbols, np.uint16)
         self.stored = np.zeros(
             (envs, scenario.relays, scenario.buffer_sets, scenario.packet_symbols), np.uint16
         )
@@ -33,6 +35,7 @@ class Payload:
         _carry(
             hop.believed,
             hop.actual,
+            hop.mismatched,
             keys,
             slots,
             counts,
@@ -41,6 +44,8 @@ class Payload:
             self._book.vectors,
             self._book.bit_counts,
             self._work,
+            self._words,
+            self._labels,
         )
 
 
@@ -56,10 +61,11 @@ def _source_labels(key: Any, sequence: int, vectors: int, words: Array) -> None:
         words[n] = streams.word(stream, n) & keep
 
 
-@kernel
+@lean_kernel
 def _carry(
     believed: Array,
     actual: Array,
+    mismatched: bool,
     keys: Array,
     slots: Array,
     counts: Array,
@@ -68,12 +74,13 @@ def _carry(
     vectors: Array,
     bit_counts: Array,
     work: detection.Workspace,
+    words: Array,
+    labels: Array,
 ) -> None:
     envs, relays, _, symbols = stored.shape
     antennas, vector_bits = vectors.shape[1], bit_counts[-1]
     symbol_bits = vector_bits // antennas
-    words = np.empty((symbols + 3) // 4, np.uint64)
-    source, labels = words.view(np.uint16), np.empty(symbols, np.uint16)
+    source = words.view(np.uint16)
     for env in range(envs):
         link, place = counts[env, buffers.LINK], counts[env, buffers.PLACE]
         counts[env, buffers.BITS] = counts[env, buffers.DELIVERED] * vector_bits * symbols
@@ -89,7 +96,9 @@ def _carry(
                 labels[n] = source[n]
         noise_key = streams.substream(keys[env], streams.NOISE, slots[env])
         distance = values[env, buffers.DISTANCE]
-        detection.transmit(labels, believed[env], actual[env], distance, vectors, noise_key, work)
+        detection.transmit(
+            labels, believed[env], actual[env], mismatched, distance, vectors, noise_key, work
+        )
         if 0 < link <= relays:
             for n in range(symbols):
                 stored[env, link - 1, place, n] = labels[n]

@@ -4,11 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from relaygym._jit import Array, inline, kernel
-from relaygym._phy import streams
+from relaygym._jit import Array, inline
+from relaygym._phy import pack, streams
 from relaygym._phy.hop import fill_points
-
-_PAD = 8  # loops over a packet run to a multiple of this, so that no scalar tail is left
 
 
 class Workspace(NamedTuple):
@@ -17,21 +15,23 @@ class Workspace(NamedTuple):
     expected: Array
     received: Array
     power: Array
+    noise: Array
     signal: Array
-    scores: Array
-    indices: Array
+    decided: Array
+    position: Array
 
 
 def workspace(antennas: int, vectors: int, symbols: int) -> Workspace:
     """Scratch space for `transmit`."""
-    padded = -(-symbols // _PAD) * _PAD
+    padded = -(-symbols // pack.WIDTH) * pack.WIDTH
     return Workspace(
         np.zeros((2 * antennas, vectors)),
         np.zeros((2 * antennas, vectors)),
         np.zeros((antennas + 1, padded)),
+        np.zeros(padded),
         np.zeros((2 * antennas, padded)),
-        np.zeros((2, padded)),
-        np.zeros((2, padded), np.int64),
+        np.zeros((1, padded)),
+        np.zeros(padded, np.uint64),
     )
 
 
@@ -52,28 +52,26 @@ def _safe_power(distance: float, expected: Array, received: Array) -> float:
 
 
 @inline
-def _nearest(expected: Array, signal: Array, count: int, scores: Array, decided: Array) -> None:
-    """Write to `decided` the label of the expected point nearest to each column of `signal`."""
-    last = len(expected) - 2
-    for n in range(count):
-        scores[0, n], scores[1, n] = 0.0, np.inf
-    for k in range(expected.shape[1]):
-        for axis in range(0, last, 2):
-            x, y = expected[axis, k], expected[axis + 1, k]
-            for n in range(count):
-                scores[0, n] += (signal[axis, n] - x) ** 2 + (signal[axis + 1, n] - y) ** 2
-        x, y = expected[last, k], expected[last + 1, k]
-        for n in range(count):
-            score = scores[0, n] + (signal[last, n] - x) ** 2 + (signal[last + 1, n] - y) ** 2
-            decided[n] = k if score < scores[1, n] else decided[n]
-            scores[0, n], scores[1, n] = 0.0, min(score, scores[1, n])
+def fill_nearest(expected: Array, signal: Array, count: int, decided: Array) -> None:
+    """Write to `decided[0]` the index of the column of `expected` nearest each one of `signal`."""
+    for start in range(0, count, pack.WIDTH):
+        best, label = pack.full(np.inf), pack.full(0.0)
+        for k in range(expected.shape[1]):
+            score = pack.full(0.0)
+            for axis in range(len(expected)):
+                point = pack.full(expected[axis, k])
+                score = pack.add_squared_gap(score, pack.load(signal, axis, start), point)
+            label = pack.where_less(score, best, pack.full(k), label)
+            best = pack.where_less(score, best, score, best)
+        pack.store(decided, 0, start, label)
 
 
-@kernel
+@inline
 def transmit(
     labels: Array,
     believed: Array,
     actual: Array,
+    mismatched: bool,
     distance: float,
     vectors: Array,
     noise_key: Any,
@@ -85,41 +83,42 @@ def transmit(
     vector gets its noise power; only those with enough to matter get a phase and a search.
     A `distance` of 0 searches them all, with the same result.
     """
-    expected, received, power, signal, scores, indices = work
-    size, padded = len(believed), power.shape[1]
-    fill_points(believed, vectors, expected)
-    fill_points(actual, vectors, received)
+    expected, received, power, noise, signal, decided, position = work
+    size, padded = len(believed), len(noise)
+    safe = distance / 4
+    if mismatched:
+        fill_points(believed, vectors, expected)
+        fill_points(actual, vectors, received)
+        safe = _safe_power(distance, expected, received)
 
-    power[size] = 0.0
     for antenna in range(size):
         for n in range(padded):
-            value = streams.normal_power(streams.word(noise_key, n * size + antenna))
-            power[antenna, n] = value
-            power[size, n] += value
-
-    safe, position, decided = _safe_power(distance, expected, received), indices[0], indices[1]
+            power[antenna, n] = streams.normal_power(streams.word(noise_key, n * size + antenna))
     risky = 0
+    for start in range(0, padded, pack.WIDTH):
+        total = pack.load(power, 0, start)
+        for antenna in range(1, size):
+            total = pack.add(total, pack.load(power, antenna, start))
+        pack.store(power, size, start, total)
     for n in range(len(labels)):
         position[np.uint64(risky)] = n
         risky += power[size, n] >= safe
     if risky == 0:
         return
+    if not mismatched:
+        fill_points(believed, vectors, expected)
+        received = expected
 
-    count = -(-risky // _PAD) * _PAD
     for antenna in range(size):
-        real, imag = 2 * antenna, 2 * antenna + 1
+        real, imag = signal[2 * antenna], signal[2 * antenna + 1]
         for n in range(risky):
-            at = np.uint64(position[n])
-            scores[0, n] = power[antenna, at]
-            signal[real, n], signal[imag, n] = (
-                received[real, labels[at]],
-                received[imag, labels[at]],
-            )
-        for n in range(count):
-            bits = streams.word(noise_key, position[n] * size + antenna)
-            x, y = streams.normal_parts(bits, scores[0, n])
-            signal[real, n] += x
-            signal[imag, n] += y
-    _nearest(expected, signal, count, scores, decided)
+            noise[n] = power[antenna, position[n]]
+        for n in range((risky + 7) & -8):
+            bits = streams.word(noise_key, np.int64(position[n]) * size + antenna)
+            real[n], imag[n] = streams.normal_parts(bits, noise[n])
+        for n in range(risky):
+            real[n] += received[2 * antenna, labels[position[n]]]
+            imag[n] += received[2 * antenna + 1, labels[position[n]]]
+    fill_nearest(expected, signal, risky, decided)
     for n in range(risky):
-        labels[np.uint64(position[n])] = decided[n]
+        labels[position[n]] = decided[0, n]

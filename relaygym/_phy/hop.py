@@ -10,7 +10,7 @@ R is the Cholesky factor of ĜᴴĜ, and T = R⁻ᴴĜᴴG. With perfect CSI, T 
 
 import numpy as np
 
-from relaygym._jit import Array, inline, kernel
+from relaygym._jit import Array, inline, kernel, lean_kernel
 from relaygym._phy import gram, layout, simd
 from relaygym._phy.channels import Channels
 from relaygym._phy.constellation import codebook
@@ -29,16 +29,16 @@ class Hop:
         self._book = codebook(scenario.modulation, size)
         self._energy = layout.antenna_energy(scenario)
         self._grams = np.zeros((2, size, size, envs))
-        self._mismatched = scenario.csi_beta > 0
+        self.mismatched = scenario.csi_beta > 0
         self.believed = np.zeros((envs, size, size), complex)
-        self.actual = np.zeros_like(self.believed) if self._mismatched else self.believed
+        self.actual = np.zeros_like(self.believed) if self.mismatched else self.believed
 
     def select(self, channels: Channels, chosen: Array, first_lane: int, links: Array) -> None:
         """Reduce link `links[e]` in lane `first_lane + e`. An idle env keeps its last values."""
         _reduce(
             channels.estimate,
             channels.true,
-            self._mismatched,
+            self.mismatched,
             self._energy,
             chosen,
             first_lane,
@@ -55,10 +55,10 @@ class Hop:
         """
         rows, book = np.zeros((TABLE_ROWS, len(self.believed))), self._book
         gram.search(self._grams[0], book.differences, book.weights, rows[DISTANCE], rows[BOUND])
-        if self._mismatched:
+        if self.mismatched:
             mismatched_bound(self.believed, self.actual, book.vectors, book.bit_counts, rows[BOUND])
         gram.fill_loss(rows[BOUND], self._scenario.packet_bits, rows[LOSS])
-        gram.fill_rate(self._grams[int(self._mismatched)].copy(), rows[RATE])
+        gram.fill_rate(self._grams[int(self.mismatched)].copy(), rows[RATE])
         return rows
 
 
@@ -84,7 +84,7 @@ def _inner(left: Array, right: Array, i: int, j: int, blocks: range, lane: int) 
     return total
 
 
-@kernel
+@lean_kernel
 def _reduce(
     estimate: Array,
     true: Array,

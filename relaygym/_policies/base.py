@@ -40,7 +40,7 @@ class Policy(abc.ABC):
         """One integer action for each observation in a batch."""
 
     def fork(self, seed: int) -> Self:
-        """The policy for one independent run. One that draws random numbers returns a seeded copy."""
+        """The policy for one independent run; a seeded copy if it draws random numbers."""
         return self
 
     def predict(

@@ -27,7 +27,7 @@ class _Threshold(Reference):
 
     @abc.abstractmethod
     def choose(self, observation: Observation, rate: Array, up: Array, direct: Array) -> Array:
-        """The actions. `up` marks allowed links that are up; `direct` is 0 if that one is, or idle."""
+        """The actions. `up` marks the allowed links that are up; `direct` is 0 or else idle."""
 
 
 class Outage(_Threshold):
