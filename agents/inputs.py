@@ -1,0 +1,83 @@
+"""From an observation to a network's input: one part for the whole network, and one per relay."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from relaygym import Observation, Scenario
+from relaygym._jit import Array
+
+# A link's part is its four features, centred, and then the reward that its loss would cost.
+LINK = 5
+COST = 4
+SHARED = LINK + 3  # the direct link, and the context
+PRESENT = 2 * LINK  # in a relay's part, after its two links; padding has 0 here
+
+_CENTRE = np.array([0.9, 0.8, 0.55, 0.5], np.float32)
+_SPREAD = np.array([4, 4, 4, 2], np.float32)
+_LARGEST_COST = 4.0
+
+
+def _context(scenario: Scenario) -> list[float]:
+    """What one slot shows only roughly: the relay count, and the mean SNR of each kind of link."""
+    relayed = scenario.energy * (np.mean(scenario.var_sr) + np.mean(scenario.var_rd)) / 2
+    direct = scenario.energy * scenario.var_sd
+    return [math.log(scenario.relays / 4), *(math.log1p(snr) / 2 - 1 for snr in (relayed, direct))]
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """The input format of one run.
+
+    Attributes:
+        ages: Places per buffer whose ages are shown; 0 without a deadline.
+        context_low, context_high: The context seen in training. It is held within that range,
+            so that another scenario cannot push the network to inputs that it never met.
+    """
+
+    ages: int
+    context_low: list[float]
+    context_high: list[float]
+
+    @classmethod
+    def covering(cls, scenarios: Sequence[Scenario]) -> "Inputs":
+        """The format for training on these scenarios."""
+        contexts = np.array([_context(each) for each in scenarios])
+        ages = scenarios[0].buffer_sets if scenarios[0].deadline else 0
+        return cls(ages, contexts.min(axis=0).tolist(), contexts.max(axis=0).tolist())
+
+    @property
+    def per_relay(self) -> int:
+        """The length of a relay's part."""
+        return PRESENT + 4 + (self.ages + 1 if self.ages else 0)
+
+    def length(self, relays: int) -> int:
+        """The length of an input."""
+        return SHARED + relays * self.per_relay
+
+    def context(self, scenario: Scenario) -> Array:
+        """The scenario's context, for `encode`."""
+        return np.clip(_context(scenario), self.context_low, self.context_high)
+
+    def encode(self, observation: Observation, context: Array, relays: int) -> Array:
+        """(batch, length) inputs, padded to `relays` relays."""
+        scenario, fill = observation.scenario, observation.fill
+        count, present = len(fill), scenario.relays
+        links = np.empty((count, scenario.links, LINK), np.float32)
+        links[..., :COST] = (observation.features - _CENTRE) * _SPREAD
+        links[..., COST] = np.minimum(scenario.error_weight * observation.loss, _LARGEST_COST)
+
+        inputs = np.zeros((count, self.length(relays)), np.float32)
+        inputs[:, :LINK], inputs[:, LINK:SHARED] = links[:, 0], context
+        parts = inputs[:, SHARED:].reshape(count, relays, -1)[:, :present]
+        parts[..., :LINK] = links[:, 1 : present + 1]
+        parts[..., LINK:PRESENT] = links[:, present + 1 :]
+        for offset, column in enumerate((1, 2 * fill - 1, fill == 0, fill == 1)):
+            parts[..., PRESENT + offset] = column
+        ages = observation.ages
+        if ages is not None and scenario.deadline is not None:
+            parts[..., PRESENT + 4 : -1] = 2 * ages / scenario.deadline
+            parts[..., -1] = ages[..., 0] == scenario.deadline
+        return inputs
