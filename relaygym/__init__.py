@@ -7,6 +7,8 @@ from relaygym._envs.single import SwitchedMaxLinkEnv
 from relaygym._envs.vector import SwitchedMaxLinkVectorEnv
 from relaygym._evaluation.result import Result
 from relaygym._evaluation.simulation import UnsettledWarning, evaluate
+from relaygym._experiments.paper import reproduce
+from relaygym._experiments.run import sweep
 from relaygym._leaderboard.board import leaderboard
 from relaygym._observation import Observation, decode_observation
 from relaygym._policies.base import Policy
@@ -32,6 +34,8 @@ __all__ = [
     "load_task",
     "make_policy",
     "operation_counts",
+    "reproduce",
+    "sweep",
 ]
 
 _tasks.register()

@@ -1,0 +1,17 @@
+# Five relays, and a direct link with a fifth of their power.
+scenario:
+  relays: 5
+  var_sd: 0.2
+grid:
+  snr_db: {from: 0, to: 12, step: 2}
+policies:
+  - {policy: "switched:1", label: "Switched, S = 1"}
+  - {policy: mmd, label: MMD-Max-Link}
+  - {policy: direct, label: Direct}
+  - {policy: "switched:5", label: "Switched, S = 5"}
+  - {policy: "switched:10", label: "Switched, S = 10"}
+  # The other reading of the rule: the best of the links that pass their own test.
+  - {policy: "switched:10:fall_through", label: "Switched, S = 10, fall through"}
+stop: {figure: [ber, delay], precision: 0.1, min_slots: 25000, max_slots: 200000}
+plots:
+  - y: [ber, sum_rate, delay]

@@ -1,0 +1,1 @@
+"""Sweeps over scenarios and policies, and the paper's figures and claims."""

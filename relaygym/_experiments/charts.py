@@ -1,0 +1,157 @@
+"""The `plots:` block: which points each plot shows, and how they join into curves."""
+
+import dataclasses
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from relaygym._evaluation.tally import FIGURES
+from relaygym._experiments.blocks import LABEL, items, located, refuse_repeats
+from relaygym._experiments.grid import field_value, shown_value
+from relaygym._experiments.stopping import COUNTED
+from relaygym._input import rules
+from relaygym._input.errors import InputError, show, unknown
+from relaygym._input.rules import Rule, Settings, setting
+
+MAX_PLOTS = 50
+MAX_PANELS = 4
+MAX_CURVES = 24
+OPERATIONS = ("additions", "multiplications")
+
+_FIGURE = rules.choice(*FIGURES, *OPERATIONS)
+_DEVICES = r"con|prn|aux|nul|com\d|lpt\d"  # Windows allows no file of these names
+
+
+def _name(value: object) -> str:
+    text = LABEL.convert(value)
+    if not re.fullmatch(r"\w[\w +-]{0,49}", text) or re.fullmatch(_DEVICES, text.lower()):
+        raise ValueError
+    return text
+
+
+def _panels(value: object) -> tuple[tuple[str, ...], ...]:
+    panels = tuple(tuple(map(_FIGURE.convert, items("y", each))) for each in items("y", value))
+    if len(panels) > MAX_PANELS:
+        raise ValueError
+    return panels
+
+
+_NAME = Rule("a file name of up to 50 letters, digits, spaces, _, + and -", _name)
+_PANELS = Rule(f"{_FIGURE.allowed}, or a list of up to {MAX_PANELS} such panels", _panels)
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class PlotSettings(Settings):
+    """One entry under `plots:`. docs/sweeps.md describes the keys."""
+
+    y: tuple[tuple[str, ...], ...] = setting(None, _PANELS)
+    x: str | None = setting(None, rules.optional(rules.TEXT))
+    name: str | None = setting(None, rules.optional(_NAME))
+    title: str | None = setting(None, rules.optional(LABEL))
+    where: Mapping[str, Any] = setting(None, rules.MAPPING)
+    log_x: bool = setting(False, rules.FLAG)
+    log_y: bool | None = setting(None, rules.optional(rules.FLAG))
+
+
+@dataclasses.dataclass(frozen=True)
+class Curve:
+    """Points that differ in x alone.
+
+    Attributes:
+        policy: Its label, or None where policies lie along x.
+        variant: What else sets it apart from the plot's other curves, in words.
+        points: (x, the index of the point) pairs.
+    """
+
+    policy: str | None
+    variant: tuple[str, ...]
+    points: list[tuple[Any, int]]
+
+
+@dataclasses.dataclass(frozen=True)
+class Chart:
+    """A plot, checked against its sweep."""
+
+    name: str
+    x: str
+    settings: PlotSettings
+    curves: list[Curve]
+
+
+class _CrowdedError(InputError):
+    pass
+
+
+def read_charts(
+    block: object,
+    coordinates: Sequence[Mapping[str, Any]],
+    default: Sequence[str],
+    symbols: bool,
+    folder: Path,
+) -> list[Chart]:
+    """The plots. `coordinates` has each point's grid values, `case` and `policy`, in that order."""
+    if block is None:
+        try:
+            return [_chart(PlotSettings(y=((y,),)), coordinates, folder) for y in default]
+        except _CrowdedError:
+            return []
+    entries = block if isinstance(block, list | tuple) else [block]
+    if len(entries) > MAX_PLOTS:
+        raise InputError(f"there are {len(entries)} plots; the limit is {MAX_PLOTS}")
+    charts = []
+    for number, entry in enumerate(entries, 1):
+        with located(f"plot {number}"):
+            settings = PlotSettings(**rules.MAPPING.check("plot", entry))
+            for figure in sum(settings.y, ()):
+                if figure in COUNTED and not symbols:
+                    raise InputError(f"y={figure!r}: needs `symbols: true`; ber_bound does not")
+            charts.append(_chart(settings, coordinates, folder))
+    refuse_repeats("plot name", (chart.name.casefold() for chart in charts))
+    return charts
+
+
+def text(value: object) -> str:
+    """A field's value in a legend or on an axis."""
+    if isinstance(value, tuple):
+        return f"[{', '.join(map(text, value))}]"
+    return "none" if value is None else f"{value:.12g}" if isinstance(value, float) else str(value)
+
+
+def _chart(settings: PlotSettings, coordinates: Sequence[Mapping[str, Any]], folder: Path) -> Chart:
+    chosen = dict(enumerate(coordinates))
+    for key, given in settings.where.items():
+        if key not in coordinates[0]:
+            raise unknown("key under where", key, coordinates[0])
+        wanted = items(key, [given] if given is None else given)
+        if key not in ("policy", "case"):
+            wanted = [shown_value(key, field_value(key, value, folder), folder) for value in wanted]
+        present = list(dict.fromkeys(point[key] for point in coordinates))
+        for value in wanted:
+            if value not in present:
+                raise unknown(f"{key} under where:", text(value), map(text, present))
+        chosen = {index: point for index, point in chosen.items() if point[key] in wanted}
+
+    varying = [key for key in coordinates[0] if len({p[key] for p in chosen.values()}) > 1]
+    x = settings.x or ("snr_db" if "snr_db" in varying else next(iter(varying), "policy"))
+    if x not in coordinates[0]:
+        raise unknown("x", x, coordinates[0])
+    if settings.log_x:
+        for point in chosen.values():
+            if not isinstance(point[x], int | float) or point[x] <= 0:
+                raise InputError(f"log_x needs positive numbers, but {x} is {show(point[x])}")
+
+    others = [key for key in varying if key not in (x, "policy")]
+    curves: dict[object, Curve] = {}
+    for index, point in chosen.items():
+        policy = None if x == "policy" else point["policy"]
+        variant = tuple(point[k] if k == "case" else f"{k} = {text(point[k])}" for k in others)
+        curve = curves.setdefault((policy, variant), Curve(policy, variant, []))
+        curve.points.append((point[x], index))
+    count = len(curves) * max(map(len, settings.y))
+    if count > MAX_CURVES:
+        raise _CrowdedError(
+            f"it would have {count} curves; the limit is {MAX_CURVES}. Pick some with `where`"
+        )
+    name = settings.name or "-".join(sum(settings.y, ()))[:50]
+    return Chart(name, x, settings, list(curves.values()))

@@ -1,0 +1,80 @@
+"""A sweep's config, read and checked in full."""
+
+import dataclasses
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from relaygym._experiments import grid
+from relaygym._experiments.blocks import located
+from relaygym._experiments.charts import Chart, read_charts
+from relaygym._experiments.selectors import Selector, read_selectors
+from relaygym._experiments.stopping import COUNTED, Stop
+from relaygym._input import rules
+from relaygym._input.errors import InputError, unknown
+from relaygym._input.yaml_reader import read_config
+from relaygym._tasks import DEFAULT_TASK, read_task
+
+KEYS = ("task", "scenario", "cases", "grid", "policies", "seed", "symbols", "stop", "plots")
+
+
+@dataclasses.dataclass(frozen=True)
+class Sweep:
+    """What to measure and draw. Its points are each selector in each cell, in that order."""
+
+    source: str
+    folder: Path
+    selectors: list[Selector]
+    cells: list[grid.Cell]
+    seed: int
+    symbols: bool
+    stop: Stop
+    charts: list[Chart]
+
+
+def read_sweep(config: str | os.PathLike[str] | Mapping[str, Any]) -> Sweep:
+    """The sweep in a YAML file, or in a dict of the same form."""
+    if isinstance(config, Mapping):
+        for key in config:
+            if key not in KEYS:
+                raise unknown("top-level key", key, KEYS)
+        source, folder, blocks = "config", Path.cwd(), config
+    else:
+        source, folder = os.fspath(config), Path(config).absolute().parent
+        blocks = read_config(config, KEYS)
+    with located(source):
+        return _sweep(source, folder, blocks)
+
+
+def _sweep(source: str, folder: Path, blocks: Mapping[str, Any]) -> Sweep:
+    task = rules.TEXT.check("task", blocks.get("task", DEFAULT_TASK))
+    path = folder / Path(task).expanduser()
+    is_file = path.is_file() or Path(task).exists() or path.suffix.lower() in (".yaml", ".yml")
+    base = read_task(path if is_file else task)[0]
+    for key, value in rules.MAPPING.check("scenario", blocks.get("scenario")).items():
+        with located("scenario"):
+            base[key] = grid.field_value(key, value, folder)
+
+    selectors = read_selectors(blocks.get("policies"), folder)
+    cases = grid.read_cases(blocks.get("cases"), folder)
+    cells = grid.expand(base, cases, grid.read_axes(blocks.get("grid"), folder), len(selectors))
+
+    symbols = rules.FLAG.check("symbols", blocks.get("symbols", True))
+    given = rules.MAPPING.check("stop", blocks.get("stop"))
+    with located("stop"):
+        stop = Stop(**{"figure": "ber" if symbols else "ber_bound", **given})
+        for figure in stop.figure:
+            if figure in COUNTED and not symbols:
+                raise InputError(f"figure={figure!r}: needs `symbols: true`; ber_bound does not")
+
+    coordinates = [
+        {key: grid.shown_value(key, value, folder) for key, value in cell.values.items()}
+        | ({"case": cell.case} if cell.case else {})
+        | {"policy": selector.label}
+        for selector in selectors
+        for cell in cells
+    ]
+    charts = read_charts(blocks.get("plots"), coordinates, stop.figure, symbols, folder)
+    seed = rules.SEED.check("seed", blocks.get("seed", 0))
+    return Sweep(source, folder, selectors, cells, seed, symbols, stop, charts)
