@@ -1,6 +1,10 @@
 """How kernels are compiled, and the array type they share."""
 
+import functools
+import hashlib
+import re
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -14,8 +18,19 @@ F = TypeVar("F", bound=Callable[..., Any])
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
 
 
+@functools.cache
+def _sources_digest() -> str:
+    """A hash of every module with compiled code."""
+    sources = (path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
+    compiled = [text for text in sources if re.search(rb"@(\w*kernel|inline|intrinsic)\b", text)]
+    return hashlib.sha256(b"".join(compiled)).hexdigest()[:10]
+
+
 def kernel(function: F, **options: bool) -> F:
     """Compile on first use, and cache the result on disk if any cache folder is writable."""
+    # Numba checks only a kernel's own file, and would run stale code after a helper in another
+    # file changed. It names cache files by `__qualname__`, so the hash goes there.
+    function.__qualname__ += f"_{_sources_digest()}"
     try:
         return cast(F, numba.njit(cache=True, **_OPTIONS, **options)(function))
     except RuntimeError:

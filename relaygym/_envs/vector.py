@@ -192,7 +192,7 @@ class SwitchedMaxLinkVectorEnv(VectorEnv):
     def _info(self, masks: Array, envs: Array) -> dict[str, Any]:
         """The single env's info, batched. By Gymnasium's convention `_key` says who has `key`."""
         counts = self._network.counts.copy()
-        info = {key: counts[:, column] for key, column in self._columns.items()}
+        info: dict[str, Any] = {key: counts[:, column] for key, column in self._columns.items()}
         info["action_mask"] = masks
         info["invalid_action"] = counts[:, buffers.INVALID] == 1
         info["loss"] = self._network.values[:, buffers.LOSS].copy()

@@ -1,0 +1,90 @@
+"""A scene as an image."""
+
+import functools
+from typing import Any
+
+import numpy as np
+from PIL import Image, ImageDraw, ImageFont
+
+from relaygym._envs.render import Scene
+from relaygym._jit import Array
+
+WIDTH, HEIGHT = 640, 400
+
+_ZOOM = 2  # drawn large and scaled down, which smooths the lines
+_INK, _CHOSEN, _STORED = (30, 30, 30), (213, 94, 0), (0, 114, 178)
+_TOP, _BOTTOM, _DIRECT_ROW = 56, 300, 330
+_RADIUS, _RELAY_HALF_WIDTH = 22, 52
+_MOST_CELLS = 12
+
+Point = tuple[float, float]
+
+
+@functools.cache
+def _font(size: int) -> Any:
+    return ImageFont.load_default(size * _ZOOM)
+
+
+class _Canvas:
+    def __init__(self) -> None:
+        self.image = Image.new("RGB", (WIDTH * _ZOOM, HEIGHT * _ZOOM), "white")
+        self._draw = ImageDraw.Draw(self.image)
+
+    def text(self, at: Point, text: str, size: int, anchor: str = "mm") -> None:
+        self._draw.text((at[0] * _ZOOM, at[1] * _ZOOM), text, _INK, _font(size), anchor)
+
+    def box(self, centre: Point, half: Point, fill: Any, radius: float = 0) -> None:
+        (x, y), (w, h) = centre, half
+        corners = [_ZOOM * value for value in (x - w, y - h, x + w, y + h)]
+        self._draw.rounded_rectangle(corners, radius * _ZOOM, fill, _INK, _ZOOM if h > 3 else 0)
+
+    def link(self, points: list[Point], strength: float, chosen: bool) -> None:
+        path = np.array(points) * _ZOOM
+        colour = _CHOSEN if chosen else (round(232 - 140 * strength),) * 3
+        width = round((1 + 6 * strength) * _ZOOM)
+        self._draw.line(path.ravel().tolist(), colour, width, "curve")
+        if chosen:
+            start, end = path[(len(path) - 1) // 2 :][:2]
+            middle, along = (
+                (start + end) / 2,
+                (end - start) / np.linalg.norm(end - start) * 11 * _ZOOM,
+            )
+            across = np.array([-along[1], along[0]])
+            head = np.array([middle + along, middle - along + across, middle - along - across])
+            self._draw.polygon(head.ravel().tolist(), colour)
+
+
+def draw(scene: Scene) -> Array:
+    """(HEIGHT, WIDTH, 3) uint8. Stronger links are thicker and darker; an arrow marks the choice."""
+    canvas, relays = _Canvas(), len(scene.levels)
+    pitch, middle = (_BOTTOM - _TOP) / relays, WIDTH / 2
+    rows = [_TOP + pitch * (relay + 0.5) for relay in range(relays)]
+    source, destination = (60.0, (_TOP + _BOTTOM) / 2), (WIDTH - 60.0, (_TOP + _BOTTOM) / 2)
+
+    paths: list[list[Point]] = [
+        [source, (source[0], _DIRECT_ROW), (destination[0], _DIRECT_ROW), destination]
+    ]
+    paths += [[source, (middle - _RELAY_HALF_WIDTH, row)] for row in rows]
+    paths += [[(middle + _RELAY_HALF_WIDTH, row), destination] for row in rows]
+    for link in sorted(range(len(paths)), key=lambda link: link == scene.link):
+        if np.isfinite(scene.decibels[link]):
+            canvas.link(paths[link], float(scene.strength[link]), link == scene.link)
+
+    for at, name in ((source, "S"), (destination, "D")):
+        canvas.box(at, (_RADIUS, _RADIUS), "white", _RADIUS)
+        canvas.text(at, name, 18)
+    half_height = min(17.0, 0.42 * pitch)
+    cells = min(scene.capacity, _MOST_CELLS)
+    for relay, (row, level) in enumerate(zip(rows, scene.levels, strict=True)):
+        canvas.box((middle, row), (_RELAY_HALF_WIDTH, half_height), "white", min(5, half_height))
+        if half_height > 6:
+            canvas.text((middle - 33, row), f"R{relay + 1}", min(14, int(1.5 * half_height)))
+        for cell in range(cells):
+            fill = _STORED if cell < np.ceil(level * cells / scene.capacity) else "white"
+            centre = (middle + 44 - 58 * (cell + 0.5) / cells, row)
+            canvas.box(centre, (29 / cells, 0.6 * half_height), fill)
+
+    canvas.text((20, 26), scene.headline, 17, "lm")
+    canvas.text((WIDTH - 20, 26), "thicker link = larger minimum distance", 11, "rm")
+    canvas.text((middle, HEIGHT - 30), scene.figures, 14)
+    return np.array(canvas.image.reduce(_ZOOM))
