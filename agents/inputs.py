@@ -8,23 +8,32 @@ import numpy as np
 
 from relaygym import Observation, Scenario
 from relaygym._jit import Array
+from relaygym._policies.simple import slot_rewards
 
-# A link's part is its four features, centred, and then the reward that its loss would cost.
+# A link's part is its four features, centred, and then its expected reward in this slot.
 LINK = 5
-COST = 4
+REWARD = 4
 SHARED = LINK + 3  # the direct link, and the context
 PRESENT = 2 * LINK  # in a relay's part, after its two links; padding has 0 here
 
 _CENTRE = np.array([0.9, 0.8, 0.55, 0.5], np.float32)
 _SPREAD = np.array([4, 4, 4, 2], np.float32)
-_LARGEST_COST = 4.0
+_REWARD_RANGE = (-3.0, 3.0)
+_AGES = PRESENT + 6
 
 
-def _context(scenario: Scenario) -> list[float]:
-    """What one slot shows only roughly: the relay count, and the mean SNR of each kind of link."""
-    relayed = scenario.energy * (np.mean(scenario.var_sr) + np.mean(scenario.var_rd)) / 2
-    direct = scenario.energy * scenario.var_sd
-    return [math.log(scenario.relays / 4), *(math.log1p(snr) / 2 - 1 for snr in (relayed, direct))]
+def _context(scenario: Scenario) -> Array:
+    """(N, 5) what one slot shows only roughly.
+
+    Three columns are shared: the relay count, and the mean SNR of the relayed and the direct links.
+    The last two say how much stronger than the mean each relay's two hops are.
+    """
+    hops = np.transpose(
+        [np.broadcast_to(each, scenario.relays) for each in (scenario.var_sr, scenario.var_rd)]
+    )
+    snrs = scenario.energy * hops.mean(), scenario.energy * scenario.var_sd
+    shared = [math.log(scenario.relays / 4), *(math.log1p(snr) / 2 - 1 for snr in snrs)]
+    return np.column_stack([np.tile(shared, (scenario.relays, 1)), np.log(hops / hops.mean())])
 
 
 @dataclass(frozen=True)
@@ -44,14 +53,14 @@ class Inputs:
     @classmethod
     def covering(cls, scenarios: Sequence[Scenario]) -> "Inputs":
         """The format for training on these scenarios."""
-        contexts = np.array([_context(each) for each in scenarios])
+        contexts = np.concatenate([_context(each) for each in scenarios])
         ages = scenarios[0].buffer_sets if scenarios[0].deadline else 0
         return cls(ages, contexts.min(axis=0).tolist(), contexts.max(axis=0).tolist())
 
     @property
     def per_relay(self) -> int:
         """The length of a relay's part."""
-        return PRESENT + 4 + (self.ages + 1 if self.ages else 0)
+        return _AGES + (self.ages + 1 if self.ages else 0)
 
     def length(self, relays: int) -> int:
         """The length of an input."""
@@ -66,18 +75,20 @@ class Inputs:
         scenario, fill = observation.scenario, observation.fill
         count, present = len(fill), scenario.relays
         links = np.empty((count, scenario.links, LINK), np.float32)
-        links[..., :COST] = (observation.features - _CENTRE) * _SPREAD
-        links[..., COST] = np.minimum(scenario.error_weight * observation.loss, _LARGEST_COST)
+        links[..., :REWARD] = (observation.features - _CENTRE) * _SPREAD
+        rewards = slot_rewards(observation) * observation.action_mask  # a forbidden action idles
+        links[..., REWARD] = np.clip(rewards[:, :-1], *_REWARD_RANGE)
 
         inputs = np.zeros((count, self.length(relays)), np.float32)
-        inputs[:, :LINK], inputs[:, LINK:SHARED] = links[:, 0], context
+        inputs[:, :LINK], inputs[:, LINK:SHARED] = links[:, 0], context[0, :-2]
         parts = inputs[:, SHARED:].reshape(count, relays, -1)[:, :present]
         parts[..., :LINK] = links[:, 1 : present + 1]
         parts[..., LINK:PRESENT] = links[:, present + 1 :]
         for offset, column in enumerate((1, 2 * fill - 1, fill == 0, fill == 1)):
             parts[..., PRESENT + offset] = column
+        parts[..., _AGES - 2 : _AGES] = context[:, -2:]
         ages = observation.ages
         if ages is not None and scenario.deadline is not None:
-            parts[..., PRESENT + 4 : -1] = 2 * ages / scenario.deadline
+            parts[..., _AGES:-1] = 2 * ages / scenario.deadline
             parts[..., -1] = ages[..., 0] == scenario.deadline
         return inputs

@@ -18,9 +18,9 @@ from relaygym._input.errors import InputError
 from relaygym._phy.trace import trace_slots
 from relaygym._progress import progress_bar
 from relaygym._tasks import DEFAULT_TASK, read_task
-from relaygym_agents.config import ALGO, resolve
-from relaygym_agents.inputs import Inputs
-from relaygym_agents.run import DESCRIPTION, Run
+from .config import ALGO, resolve
+from .inputs import Inputs
+from .run import DESCRIPTION, Run
 
 _LOCK = ".lock"
 _NEEDED = ("torch", "stable_baselines3", "sb3_contrib", "tensorboard")
@@ -86,7 +86,7 @@ def train(
             elif config != before.config:
                 made_by = json.loads((run.folder / DESCRIPTION).read_bytes()).get("command")
                 run.describe(f"{made_by}; then --resume --steps {config.steps}")
-            from relaygym_agents.training import fit
+            from .training import fit
 
             fit(run, bar)
     except Timeout:

@@ -1,7 +1,8 @@
 """The networks, written once for NumPy and torch alike.
 
-Both give a score per action and a value. Each link's score starts from minus its predicted cost,
-times a learned factor, so training begins by avoiding bad links and learns what buffers are worth.
+Both give a score per action and a value. Each score starts from the action's expected reward in
+this slot, times a learned factor. So training begins near `greedy`, and learns what buffers are
+worth. Without that start, an agent under a deadline learns to shun the relays for good.
 
 `symmetric` applies the same weights to every relay and pools across relays, so it runs at any N
 and cannot depend on the relays' order. `mlp` is a plain two-layer network for one N.
@@ -12,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from relaygym_agents.inputs import COST, LINK, PRESENT, SHARED, Inputs
+from .inputs import LINK, PRESENT, REWARD, SHARED, Inputs
 
 _ABSENT_SCORE = -1e4
 
@@ -53,7 +54,7 @@ def shapes(kind: str, width: int, inputs: Inputs, relays: int) -> dict[str, tupl
             "shared_out": (2, width),
         }
     layers["value_out"] = (1, width)
-    found: dict[str, tuple[int, ...]] = {"caution": (1,)}
+    found: dict[str, tuple[int, ...]] = {"greed": (1,)}
     for name, shape in layers.items():
         found |= {f"{name}_weight": shape, f"{name}_bias": shape[:1]}
     return found
@@ -81,6 +82,6 @@ def forward(
         hops = layer("relay_out", each) * present + _ABSENT_SCORE * (1 - present)
         own = layer("shared_out", summary)
         scores = ops.concatenate([own[:, :1], hops[:, :, 0], hops[:, :, 1], own[:, 1:]], 1)
-    direct = shared[:, COST : COST + 1]
-    costs = ops.concatenate([direct, relays[:, :, COST], relays[:, :, LINK + COST], 0 * direct], 1)
-    return scores - weights["caution"] * costs, layer("value_out", summary)
+    direct = shared[:, REWARD : REWARD + 1]
+    rewards = [direct, relays[:, :, REWARD], relays[:, :, LINK + REWARD], 0 * direct]
+    return scores + weights["greed"] * ops.concatenate(rewards, 1), layer("value_out", summary)

@@ -6,8 +6,8 @@ from pathlib import Path
 from relaygym import Scenario
 from relaygym._input.errors import InputError, unknown
 from relaygym._tasks import TASKS
-from relaygym_agents.run import Run, load_selector
-from relaygym_agents.selector import Selector
+from .run import Run, load_selector
+from .selector import Selector
 
 GENERAL = "general"
 

@@ -20,10 +20,10 @@ from relaygym._input import rules
 from relaygym._input.arrays import read_npz
 from relaygym._input.errors import InputError, show
 from relaygym._jit import Array
-from relaygym_agents import network
-from relaygym_agents.config import TrainConfig
-from relaygym_agents.inputs import Inputs
-from relaygym_agents.selector import Selector
+from . import network
+from .config import TrainConfig
+from .inputs import Inputs
+from .selector import Selector
 
 FORMAT_VERSION = 1
 DESCRIPTION = "run.json"

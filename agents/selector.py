@@ -8,9 +8,9 @@ import numpy as np
 
 from relaygym import Observation, Policy
 from relaygym._jit import Array
-from relaygym_agents import network
-from relaygym_agents.config import TrainConfig
-from relaygym_agents.inputs import Inputs
+from . import network
+from .config import TrainConfig
+from .inputs import Inputs
 
 
 class Selector(Policy):

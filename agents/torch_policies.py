@@ -8,8 +8,8 @@ from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.dqn.policies import DQNPolicy, QNetwork
 from torch import nn
 
-from relaygym_agents import network
-from relaygym_agents.run import Run
+from . import network
+from .run import Run
 
 TORCH = network.Backend(nn.functional.linear, torch.relu, torch.amax, torch.cat)
 
@@ -17,11 +17,11 @@ TORCH = network.Backend(nn.functional.linear, torch.relu, torch.amax, torch.cat)
 class Net(nn.Module):
     """A run's weights as parameters, under the names that its checkpoints use."""
 
-    def __init__(self, run: Run, caution: float) -> None:
+    def __init__(self, run: Run, greed: float) -> None:
         super().__init__()
         self._per_relay = run.inputs.per_relay
         for name, shape in run.shapes.items():
-            values = torch.full(shape, caution if name == "caution" else 0.0)
+            values = torch.full(shape, greed if name == "greed" else 0.0)
             if name.endswith("_weight"):
                 nn.init.orthogonal_(values, gain=0.01 if "_out" in name else 1.0)
             self.register_parameter(name, nn.Parameter(values))
@@ -39,12 +39,16 @@ class Net(nn.Module):
 class _ActorCritic:
     """`Net` gives logits and values itself, so the library's own heads are left out."""
 
+    mlp_extractor: Any
+    action_net: Any
+    value_net: Any
+
     def __init__(self, *args: Any, run: Run, **kwargs: Any) -> None:
         self._run = run
         super().__init__(*args, **kwargs)
 
     def _build(self: Any, lr_schedule: Any) -> None:
-        self.mlp_extractor = Net(self._run, caution=4.0)
+        self.mlp_extractor = Net(self._run, greed=4.0)
         self.action_net = self.value_net = nn.Identity()
         self.optimizer = self.optimizer_class(
             self.parameters(), lr=lr_schedule(1), **self.optimizer_kwargs
@@ -62,7 +66,7 @@ class UnmaskedPolicy(_ActorCritic, ActorCriticPolicy):
 class _Dueling(nn.Module):
     def __init__(self, run: Run) -> None:
         super().__init__()
-        self.net = Net(run, caution=1.0)  # scores are in the reward's own units here
+        self.net = Net(run, greed=1.0)  # scores are in the reward's own units here
 
     def forward(self, inputs: torch.Tensor) -> torch.Tensor:
         scores, value = self.net(inputs)

@@ -13,10 +13,10 @@ from stable_baselines3.common.utils import LinearSchedule
 
 from relaygym._jit import Array
 from relaygym._progress import Bar
-from relaygym_agents import torch_policies
-from relaygym_agents.envs import TrainingEnv
-from relaygym_agents.run import Run
-from relaygym_agents.validation import Validation
+from . import torch_policies
+from .envs import TrainingEnv
+from .run import Run
+from .validation import Validation
 
 _ALGORITHMS: dict[str, Any] = {
     "maskable-ppo": (MaskablePPO, torch_policies.MaskedPolicy),

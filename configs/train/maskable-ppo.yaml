@@ -1,14 +1,14 @@
 # The settings of `relaygym train`. docs/training.md explains each.
 train:
   algo: maskable-ppo
-  steps: 2000000
+  steps: 1000000
   network: symmetric
   width: 48
   n_envs: 256
   learning_rate: 4e-3
   batch_size: 1024
   gamma: 0.98
-  eval_every: 200000
+  eval_every: 125000
   eval_slots: 100000
   n_steps: 32
   n_epochs: 3

@@ -17,6 +17,17 @@ def sure_reward(scenario: Scenario) -> Array:
     return np.repeat([1, -price, 1 + price, 0], [1, scenario.relays, scenario.relays, 1])
 
 
+def slot_rewards(observation: Observation) -> Array:
+    """(batch, 2N + 2) each action's expected reward, up to a constant per observation."""
+    scenario, ages = observation.scenario, observation.ages
+    rewards = np.tile(sure_reward(scenario), (len(observation.raw), 1))
+    rewards[:, :-1] -= scenario.error_weight * observation.loss
+    if ages is not None:  # sending a set in its last slot saves its loss, but not its place
+        saved = scenario.error_weight - scenario.delay_weight
+        rewards[:, scenario.relays + 1 : -1] += saved * (ages[:, :, 0] == scenario.deadline)
+    return rewards
+
+
 class Direct(Reference):
     """Conventional MIMO: always send directly. Without a direct link it idles."""
 
@@ -29,13 +40,7 @@ class Greedy(Reference):
 
     def scores(self, observation: Observation) -> Array:
         """(batch, 2N + 2) what each action is worth, up to a constant per observation."""
-        scores = np.tile(sure_reward(self.scenario), (len(observation.raw), 1))
-        scores[:, :-1] -= self.scenario.error_weight * observation.loss
-        ages = observation.ages
-        if ages is not None:  # sending a set in its last slot saves its loss, but not its place
-            saved = self.scenario.error_weight - self.scenario.delay_weight
-            scores[:, self.sending] += saved * (ages[:, :, 0] == self.scenario.deadline)
-        return scores
+        return slot_rewards(observation)
 
     def act(self, observation: Observation) -> Array:
         return self.best(self.scores(observation), observation.action_mask)
