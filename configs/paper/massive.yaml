@@ -9,4 +9,5 @@ policies:
 stop: {figure: ber, precision: 0.1, min_slots: 25000, max_slots: 100000}
 plots:
   # At high SNR too few errors are counted, and only the union bound tells the curves apart.
-  - y: [ber, ber_bound, sum_rate]
+  - y: [ber, ber_bound]
+  - y: sum_rate

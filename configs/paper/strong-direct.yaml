@@ -12,4 +12,5 @@ policies:
   - {policy: "switched:5", label: "Switched, S = 5"}
 stop: {figure: [ber, delay], precision: 0.1, min_slots: 25000, max_slots: 200000}
 plots:
-  - y: [ber, sum_rate, delay]
+  - y: ber
+  - y: [sum_rate, delay]

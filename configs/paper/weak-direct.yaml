@@ -14,4 +14,5 @@ policies:
   - {policy: "switched:10:fall_through", label: "Switched, S = 10, fall through"}
 stop: {figure: [ber, delay], precision: 0.1, min_slots: 25000, max_slots: 200000}
 plots:
-  - y: [ber, sum_rate, delay]
+  - y: ber
+  - y: [sum_rate, delay]

@@ -13,4 +13,7 @@ policies:
   - {policy: direct, label: Direct}
 stop: {figure: [ber, delay], precision: 0.1, min_slots: 25000, max_slots: 200000}
 plots:
-  - y: [ber, sum_rate, delay]
+  - y: [ber, sum_rate]
+    where: {case: [weak first hop, weak second hop]}
+  - y: delay
+    where: {policy: ["Switched, S = 1", MMD-Max-Link]}

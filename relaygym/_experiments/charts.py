@@ -19,6 +19,14 @@ MAX_PANELS = 4
 MAX_CURVES = 24
 OPERATIONS = ("additions", "multiplications")
 
+_IN_LEGEND = {
+    "antennas": "M = {}",
+    "buffer_packets": "J = {}",
+    "case": "{}",
+    "relay_antennas": "{} antennas per relay",
+    "relays": "N = {}",
+    "snr_db": "{} dB",
+}
 _FIGURE = rules.choice(*FIGURES, *OPERATIONS)
 _DEVICES = r"con|prn|aux|nul|com\d|lpt\d"  # Windows allows no file of these names
 
@@ -145,7 +153,7 @@ def _chart(settings: PlotSettings, coordinates: Sequence[Mapping[str, Any]], fol
     curves: dict[object, Curve] = {}
     for index, point in chosen.items():
         policy = None if x == "policy" else point["policy"]
-        variant = tuple(point[k] if k == "case" else f"{k} = {text(point[k])}" for k in others)
+        variant = tuple(_IN_LEGEND.get(k, f"{k} = {{}}").format(text(point[k])) for k in others)
         curve = curves.setdefault((policy, variant), Curve(policy, variant, []))
         curve.points.append((point[x], index))
     count = len(curves) * max(map(len, settings.y))

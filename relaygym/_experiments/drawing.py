@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 from matplotlib import style, ticker
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.transforms import offset_copy
+from matplotlib.path import Path
 from PIL import Image
 
 from relaygym._experiments.charts import Chart, Curve, text
@@ -55,6 +56,11 @@ _FILLS = ("full", "none", "left", "bottom")
 _SIZES = (4.5, 7.5, 6, 6)  # an open marker shows around a full one in the same place
 _STYLE = {"font.size": 9, "legend.fontsize": 8, "pdf.fonttype": 42, "lines.linewidth": 1.1}
 _UNSETTLED: dict[str, Any] = {"marker": "x", "markersize": 12, "color": "#B00020", "ls": ""}
+_ARROW = Path(
+    [(-0.3, 0), (0.3, 0), (0, 0), (0, -1), (-0.2, -0.7), (0, -1), (0.2, -0.7)],
+    [Path.MOVETO, Path.LINETO] * 3 + [Path.LINETO],
+)
+_LIMIT: dict[str, Any] = {"marker": _ARROW, "ms": 28, "fillstyle": "none", "ls": "", "zorder": 3}
 _PANEL_INCHES = (4.2, 3.2)
 _DPI = 200
 
@@ -64,9 +70,12 @@ def render(chart: Chart, records: Sequence[Record]) -> dict[str, bytes]:
     raw, png, pdf = io.BytesIO(), io.BytesIO(), io.BytesIO()
     with style.context(["default", _STYLE]):
         figure = draw(chart, records)
-        figure.savefig(raw, format="png", dpi=_DPI, bbox_inches="tight")
-        figure.savefig(pdf, format="pdf", metadata={"CreationDate": None}, bbox_inches="tight")
-    palette = Image.open(raw).convert("RGB").quantize(128, Image.Quantize.MAXCOVERAGE)
+        figure.draw_without_rendering()  # laid out once: each file would do it again
+        figure.set_layout_engine(None)
+        box = figure.get_tightbbox().padded(0.1)
+        figure.savefig(raw, format="png", bbox_inches=box)
+        figure.savefig(pdf, format="pdf", metadata={"CreationDate": None}, bbox_inches=box)
+    palette = Image.open(raw).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE)
     palette.save(png, "png", dpi=(_DPI, _DPI))
     return {"png": png.getvalue(), "pdf": pdf.getvalue()}
 
@@ -75,7 +84,9 @@ def draw(chart: Chart, records: Sequence[Record]) -> Figure:
     """The panels side by side, with one legend below them."""
     panels = chart.settings.y
     width = max(5.2, _PANEL_INCHES[0] * len(panels))
-    figure = Figure(figsize=(width, _PANEL_INCHES[1]), layout="constrained")
+    figure = Figure(figsize=(width, _PANEL_INCHES[1]), dpi=_DPI)
+    figure.set_layout_engine("constrained", wspace=0.05)
+    FigureCanvasAgg(figure)  # keeps one renderer, and with it the measures of all text
     entries: dict[tuple[str, str], Line2D] = {}
     notes: dict[str, Line2D] = {}
     for number, names in enumerate(panels, 1):
@@ -150,17 +161,15 @@ def _plot(
 ) -> dict[str, Line2D]:
     """Draw one curve, and return the legend's notes on its special points."""
     log, notes, line, bars = axes.get_yscale() == "log", {}, [], []
-    below = offset_copy(axes.transData, axes.get_figure(), y=-8, units="points")  # type: ignore[arg-type]
     for x, record in points:
         y = record[name]
         low, high = record.get(f"{name}_ci") or (y, y)
         line.append(math.nan)
         if y == 0 and high > 0 and (log or name in COUNTED):
             y = high
-            arrow: dict[str, Any] = {"marker": r"$\downarrow$", "markersize": 9, "ls": "", "mew": 0}
             axes.plot(x, y, **look, gid="upper limit")
-            axes.plot(x, y, color=look["color"], transform=below, **arrow)
-            notes["none seen: 95% upper limit"] = Line2D([], [], color="k", **arrow)
+            axes.plot(x, y, color=look["color"], **_LIMIT)
+            notes["none seen: 95% upper limit"] = Line2D([], [], color="k", **_LIMIT)
         elif y is None or (log and y <= 0):
             why = "not measured" if y is None else "not above 0"
             notes[f"left out where {why}"] = Line2D([], [], ls="")

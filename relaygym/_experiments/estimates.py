@@ -95,21 +95,43 @@ def joined(groups: Mapping[str, Estimates]) -> Estimates:
     }
 
 
-def crossing(snrs: Sequence[float], ratio: Sequence[Estimate]) -> Estimate:
+def ratio(top: Points, bottom: Points, figure: str) -> Estimate:
+    """One point over another."""
+    (found,) = ratios(top, bottom, figure).values()
+    return found
+
+
+def falls(points: Points, key: str, symbol: str, order: Sequence[Any], figure: str) -> Estimates:
+    """The figure at each value of `key`, over that at the next value."""
+    prefix = f"{symbol} = " if symbol else ""
+    return joined(
+        {
+            f"{prefix}{a} over {b}": ratios(points(**{key: a}), points(**{key: b}), figure)
+            for a, b in itertools.pairwise(order)
+        }
+    )
+
+
+def slope(curve: Points) -> Estimate:
+    """How many times the BER falls from 8 to 12 dB."""
+    return ratio(curve(snr_db=8), curve(snr_db=12), "ber")
+
+
+def crossing(snrs: Sequence[float], curve: Sequence[Estimate]) -> Estimate:
     """The SNR at which a ratio rises through 1, interpolated linearly in its logarithm.
 
     The interval runs from where the ratio may first exceed 1 to where it surely does for good.
     """
 
-    def rises(curve: Sequence[float]) -> list[float]:
+    def rises(ys: Sequence[float]) -> list[float]:
         found = []
-        for (x0, y0), (x1, y1) in itertools.pairwise(zip(snrs, curve, strict=True)):
+        for (x0, y0), (x1, y1) in itertools.pairwise(zip(snrs, ys, strict=True)):
             if y0 <= 1 < y1:
                 share = math.log(y0) / math.log(y0 / y1) if y0 > 0 and y1 < math.inf else None
                 found.append(x0 + (x1 - x0) * (float(y0 == 0) if share is None else share))
         return found
 
-    values, lows, highs = zip(*ratio, strict=True)
+    values, lows, highs = zip(*curve, strict=True)
     return Estimate(
         next(iter(rises(values)), math.nan),
         -math.inf if highs[0] > 1 else next(iter(rises(highs)), snrs[-1]),

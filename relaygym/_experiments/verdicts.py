@@ -1,7 +1,7 @@
 """Judging a claim by intervals, and writing the verdicts down."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from relaygym._experiments.estimates import Estimate, Estimates
@@ -94,6 +94,9 @@ class Claim(NamedTuple):
         return text
 
 
+Claims = Iterator[Claim]
+
+
 def markdown(claims: Sequence[Mapping[str, Any]]) -> str:
     """The records of claims.json as one table per sweep."""
     lines, sweep = [f"<!-- relaygym {__version__}, format_version {FORMAT_VERSION} -->"], None
@@ -112,9 +115,10 @@ def _finite(number: float) -> float | None:
 
 
 def _shown(found: Estimate) -> str:
-    def short(number: float) -> str:
-        return f"{float(f'{number:.3g}'):g}".replace("inf", "∞").replace("nan", "unknown")
-
-    if found.low == found.high:
-        return short(found.value)
-    return f"{short(found.value)} [{short(found.low)}, {short(found.high)}]"
+    """To three digits, or to as many more as it takes to tell the value from both ends."""
+    for digits in range(3, 7):
+        value, low, high = (f"{float(f'{number:.{digits}g}'):g}" for number in found)
+        if found.low == found.high or low != value != high:
+            break
+    text = value if found.low == found.high else f"{value} [{low}, {high}]"
+    return text.replace("inf", "∞").replace("nan", "unknown")
