@@ -33,6 +33,15 @@ def shipped_config(*parts: str) -> Path:
     return Path(str(resources.files("relaygym_configs").joinpath(*parts)))
 
 
+def find_config(name: str | os.PathLike[str]) -> Path:
+    """The file itself. Outside a checkout, `configs/…` falls back to the installed copy."""
+    path = Path(name)
+    if not path.exists() and path.parts[:1] == ("configs",):
+        shipped = shipped_config(*path.parts[1:])
+        return shipped if shipped.is_file() else path
+    return path
+
+
 def scenario_fields(block: object, folder: Path) -> dict[str, Any]:
     """A config's `scenario:` block. The path of a trace counts from the config's folder."""
     fields = rules.MAPPING.check("scenario", block)
@@ -44,7 +53,7 @@ def scenario_fields(block: object, folder: Path) -> dict[str, Any]:
 def read_task(task: str | os.PathLike[str]) -> tuple[dict[str, Any], dict[str, Any]]:
     """The `scenario:` and `train:` blocks of an env id or a YAML file, not yet checked."""
     name = os.fspath(task)
-    path = Path(name)
+    path = find_config(name)
     if name.removeprefix("relaygym:") in TASKS:
         path = shipped_config("tasks", TASKS[name.removeprefix("relaygym:")] + ".yaml")
     elif not path.exists() and path.suffix.lower() not in (".yaml", ".yml"):

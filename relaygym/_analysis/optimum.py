@@ -47,6 +47,11 @@ def solve(scenario: Scenario) -> Optimum:
     count = sample_count(scenario, max(len(states), scenario.links), 2**24)
     chunks = sample_slots(scenario, count, np.random.SeedSequence(0, spawn_key=(2,)))
     costs = np.concatenate([scenario.error_weight * table[LOSS] for _, table in chunks], axis=1)
+    return value_iteration(scenario, states, costs)
+
+
+def value_iteration(scenario: Scenario, states: States, costs: Array) -> Optimum:
+    """The optimum on slots whose links' losses cost `costs` (links, slots)."""
     rewards = sure_reward(scenario) - scenario.delay_weight * states.levels.sum(1, keepdims=True)
     tolerance = _TOLERANCE * max(1.0, scenario.delay_weight, scenario.error_weight / 30)
 

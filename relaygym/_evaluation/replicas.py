@@ -11,7 +11,7 @@ from relaygym._evaluation import tally
 from relaygym._input.errors import InputError
 from relaygym._jit import Array
 from relaygym._network.links import slot_work
-from relaygym._network.network import Network, checked_actions, env_bytes
+from relaygym._network.network import Network, checked_actions, env_bytes, slot_bytes
 from relaygym._observation import Observation
 from relaygym._policies.base import Policy
 from relaygym._progress import Bar
@@ -21,6 +21,7 @@ _FEWEST = 16
 _LARGEST_GROUP = 512
 _GROUP_BYTES = 2**22
 _MOST_GROUPS = 8
+_TOTAL_BYTES = 2**26
 _THREADED_WORK = 2**16  # a smaller step is mostly Python, and threads would only queue for it
 _STEPS_PER_REPORT = 16
 
@@ -40,12 +41,13 @@ class Replicas:
     def __init__(self, policy: Policy, slots: int, seed: int, symbols: bool, workers: int) -> None:
         scenario = policy.scenario
         size = env_bytes(scenario, symbols=True)
-        group = min(_LARGEST_GROUP, _power_of_two(_GROUP_BYTES / size))
+        group = min(_LARGEST_GROUP, _power_of_two(_GROUP_BYTES / slot_bytes(scenario)))
         if scenario.trace is not None or size > _GROUP_BYTES:
             count = _FEWEST
         else:  # each replica should be long against its warm-up, which grows as N·L²
             length = max(2048, 32 * scenario.relays * (scenario.buffer_sets + 1) ** 2)
-            count = max(_USUAL, min(_power_of_two(slots / length), group * _MOST_GROUPS))
+            most = min(group * _MOST_GROUPS, _TOTAL_BYTES / size)
+            count = max(_USUAL, _power_of_two(min(slots / length, most)))
         self.count, group = count, min(group, count // 2)
 
         channel_seeds, policy_seeds = np.random.SeedSequence(seed).spawn(2)

@@ -17,12 +17,16 @@ from relaygym._scenario import Scenario
 MAX_BYTES = 8 * 2**30
 
 
+def slot_bytes(scenario: Scenario) -> int:
+    """About how much memory one network writes in every slot: its channels and their metrics."""
+    copies = 3 + (scenario.csi_beta > 0) + 2 * (scenario.csi_delay > 0)
+    return 8 * math.prod(layout.block_shape(scenario, 1)) * copies + 160 * scenario.links
+
+
 def env_bytes(scenario: Scenario, symbols: bool) -> int:
     """About how much memory one network of a batch takes."""
-    copies = 3 + (scenario.csi_beta > 0) + 2 * (scenario.csi_delay > 0)
-    channels = 8 * math.prod(layout.block_shape(scenario, 1)) * copies
     per_set = 24 + (2 * scenario.packet_symbols if symbols else 0)
-    return channels + 160 * scenario.links + scenario.relays * scenario.buffer_sets * per_set
+    return slot_bytes(scenario) + scenario.relays * scenario.buffer_sets * per_set
 
 
 class Network:

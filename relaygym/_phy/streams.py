@@ -21,7 +21,7 @@ _STEP = np.uint64(0x9E3779B97F4A7C15)
 
 
 @inline
-def word(key: Any, counter: int) -> Any:
+def word(key: Any, counter: Any) -> Any:
     """The 64 random bits at position `counter` of the stream `key`."""
     z = key + np.uint64(counter + 1) * _STEP
     z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)

@@ -1,0 +1,152 @@
+import csv
+import io
+import json
+import os
+import subprocess
+import sys
+
+import pytest
+
+import relaygym
+from relaygym._cli.output import cell
+
+
+def test_json_is_the_librarys_result_and_nothing_else(cli):
+    status, out, err = cli(
+        "evaluate",
+        "SwitchedMaxLink-WeakDirect-v0",
+        "--policy",
+        "mmd",
+        "--policy",
+        "switched:2",
+        "--set",
+        "var_sr=[1, 2, 1, 2, 1]",
+        "--set",
+        "modulation=QPSK",
+        "--slots",
+        "2e3",
+        "--seed",
+        3,
+        "--format",
+        "json",
+    )
+    scenario = relaygym.Scenario(relays=5, var_sd=0.2, var_sr=[1, 2, 1, 2, 1], modulation="qpsk")
+    assert (status, err) == (0, "")
+    assert json.loads(out) == [
+        relaygym.evaluate(name, scenario, slots=2000, seed=3).to_dict()
+        for name in ("mmd", "switched:2")
+    ]
+
+
+def test_csv_leaves_unmeasured_cells_empty(cli):
+    _, out, _ = cli(
+        "evaluate", "--policy", "direct", "--slots", 100, "--no-symbols", "--format", "csv"
+    )
+    [row] = csv.DictReader(io.StringIO(out))
+    assert (row["ber"], row["ber_high"], row["throughput_low"], row["relays"]) == (
+        "",
+        "",
+        "1.0",
+        "3",
+    )
+
+
+def test_table_fits_the_terminal_and_shows_every_figure(cli, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
+    _, out, _ = cli(
+        "evaluate", "--policy", "mmd", "--policy", "qn", "--slots", 1000, "--set", "snr_db=50"
+    )
+    table = out.rsplit("\n\n", 1)[0]
+    assert max(map(len, table.splitlines())) <= 80
+    assert {"ber", "per", "ber_bound", "pep", "delay", "sum_rate", "reward", "<"} <= set(
+        table.split()
+    )
+
+
+@pytest.mark.parametrize(
+    ("key", "value", "interval", "text"),
+    [
+        ("delay", 3.9821, [3.95, 4.01], "3.982 ± 0.032"),
+        ("ber", 2.4e-3, [2.3e-3, 2.5e-3], "2.40e-03 ± 1.0e-04"),
+        ("ber", 1e-7, [2e-9, 4e-6], "1e-07 [2e-09, 4e-06]"),
+        ("ber", 0.0, [0, 1.2e-5], "< 1.2e-05"),
+        ("throughput", 1.0, [1, 1], "1"),
+        ("delay", None, None, "-"),
+    ],
+)
+def test_cells(key, value, interval, text):
+    assert cell({key: value, f"{key}_ci": interval}, key) == text
+
+
+def test_analyze_shares_its_keys_with_evaluate(cli):
+    status, out, _ = cli("analyze", "--policy", "switched:1", "--samples", 4096, "--format", "json")
+    [record] = json.loads(out)
+    own = record.keys() - relaygym.evaluate("mmd", slots=10).to_dict().keys()
+    assert status == 0
+    assert own == {
+        "samples",
+        "states",
+        "stationary",
+        "symmetric",
+        "approximate_delay",
+        "operations",
+    }
+    for output_format in ("table", "csv"):
+        _, out, _ = cli("analyze", "--policy", "mmd", "--samples", 4096, "--format", output_format)
+        assert "mmd_multiplications" in out
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("evaluate", "--policy"),
+        ("evaluat", "evaluate"),
+        ("evaluate --policy mmd --set snr=3", "Did you mean 'snr_db'"),
+        ("evaluate --policy mmd --set relays", "expected KEY=VALUE"),
+        ("evaluate --policy mmd --set relays=2 --set relays=3", "duplicate key 'relays'"),
+        ("evaluate --policy mmd --set var_sr=[1,", "var_sr="),
+        ("evaluate --policy mmd --set relays=1e9", "relays='1e9': must be a whole number from 1"),
+        ("evaluate --policy mmd --set trace=absent.npz", "absent.npz"),
+        ("evaluate --policy mmd --slots -5", "slots='-5'"),
+        ("evaluate --policy mmd --format xml", "xml"),
+        ("evaluate --policy mmd --policy gredy", "Did you mean 'greedy'"),
+        ("evaluate SwitchedMaxLink-v1 --policy mmd", "Did you mean 'SwitchedMaxLink-v0'"),
+        ("evaluate absent.yaml --policy mmd", "cannot read absent.yaml"),
+        ("analyze --policy mmd --set relays=200", "too many states: relays=200"),
+        ("leaderboard --policy optimal --set csi_beta=1", "csi_beta=1"),
+        ("leaderboard --plot plot.txt", "must end in .png"),
+        ("train --algo sac", "one of maskable-ppo, ppo, dqn"),
+        ("train --steps 0", "steps='0'"),
+        ("train --hyper gama=0.9", "Did you mean 'gamma'"),
+        ("train --hyper buffer_size=9", "unknown setting for maskable-ppo"),
+        ("train --hyper n_steps=1e8", "must be at most"),
+        ("train --resume", "--resume needs --out"),
+    ],
+)
+def test_bad_input_gets_one_line_and_status_2(cli, tmp_path, monkeypatch, arguments, message):
+    monkeypatch.chdir(tmp_path)
+    status, out, err = cli(*arguments.split())
+    assert (status, out, err.count("\n")) == (2, "", 1)
+    assert message in err
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal")
+def test_progress_shows_on_a_terminal_and_stays_off_stdout():
+    terminal, child_end = os.openpty()
+    command = [sys.executable, "-m", "relaygym", "evaluate", "--policy", "mmd", "--format", "json"]
+    environment = os.environ | {"TERM": "xterm"}
+    with subprocess.Popen(
+        command, stdout=subprocess.PIPE, stderr=child_end, env=environment
+    ) as child:
+        os.close(child_end)
+        shown = b""
+        try:
+            while chunk := os.read(terminal, 4096):
+                shown += chunk
+        except OSError:  # Linux reports the terminal's end this way
+            pass
+        assert json.loads(child.stdout.read())[0]["policy"] == "mmd"
+    os.close(terminal)
+    assert b"mmd" in shown
+    assert b"%" in shown

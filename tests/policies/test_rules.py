@@ -1,0 +1,179 @@
+"""Each rule against a plain version that decides one slot at a time."""
+
+import gymnasium as gym
+import numpy as np
+import plain
+import pytest
+
+import relaygym
+from relaygym import Scenario
+from relaygym._policies.registry import BUILTINS
+
+ID = "SwitchedMaxLink-v0"
+N, L, IDLE = 3, 3, 7
+RECEIVE, SEND = [1, 2, 3], [4, 5, 6]
+
+
+def strongest(links, metric):
+    return max(links, key=lambda link: metric[link], default=IDLE)
+
+
+def switched(seen, allowed, s, fall_through=False):
+    def passes(link):
+        return 0 not in allowed or seen.mmd[link] / seen.mmd[0] > (s if link <= N else min(s, 1))
+
+    links = [a for a in allowed if 0 < a < IDLE and (passes(a) or not fall_through)]
+    return best if links and passes(best := strongest(links, seen.mmd)) else 0
+
+
+def up(seen, allowed, among, rate=2.6):
+    return [a for a in allowed if a in among and seen.rate[a] / 2 >= rate]
+
+
+def buffer_aware(seen, allowed):
+    need = {a: L - seen.levels[a - 1] for a in RECEIVE} | {a: seen.levels[a - 4] for a in SEND}
+    links = up(seen, allowed, RECEIVE + SEND)
+    return (
+        0
+        if up(seen, allowed, [0])
+        else strongest(links, {a: (need[a], seen.rate[a]) for a in links})
+    )
+
+
+def greedy(seen, allowed):
+    def reward(a):
+        levels, dropped = seen.levels.copy(), 0
+        if 0 < a < IDLE:
+            levels[(a - 1) % N] += 1 if a <= N else -1
+        if seen.ages is not None:
+            dropped = sum(
+                seen.ages[r, 0] == seen.scenario.deadline and a != SEND[r] for r in range(N)
+            )
+        loss = dropped + (seen.loss[a] if a < IDLE else 0)
+        return (a in [0, *SEND]) - 30 * loss - 0.02 * (levels.sum() - dropped)
+
+    return max(allowed, key=reward)
+
+
+def two_phase(seen, allowed, name):
+    stock, metric = 0 if name == "brs" else N * L // 2, seen.mmd
+    blocked = strongest(RECEIVE, metric) not in allowed or strongest(SEND, metric) not in allowed
+    if name == "brs" or (name == "hrs" and blocked):
+        metric = [0, *np.tile(np.minimum(metric[RECEIVE], metric[SEND]), 2)]
+    links = SEND if seen.levels.sum() > stock else RECEIVE
+    if seen.levels.sum() < stock:
+        links = [a for a in links if seen.levels[a - 1] < 2]
+    return strongest([a for a in links if a in allowed], metric)
+
+
+RULES = {
+    "switched": lambda s, a: switched(s, a, 1),
+    "switched:0.5": lambda s, a: switched(s, a, 0.5),
+    "switched:3": lambda s, a: switched(s, a, 3),
+    "switched:3:fall_through": lambda s, a: switched(s, a, 3, True),
+    "mmd": lambda s, a: strongest([link for link in a if 0 < link < IDLE], s.mmd),
+    "qn": lambda s, a: strongest([link for link in a if 0 < link < IDLE], s.qn),
+    "direct": lambda s, a: 0 if 0 in a else IDLE,
+    "outage:2.6": lambda s, a: strongest(up(s, a, [0]) or up(s, a, RECEIVE + SEND), s.rate),
+    "drain-first:2.6": lambda s, a: strongest(
+        up(s, a, SEND) or up(s, a, [0]) or up(s, a, RECEIVE), s.rate
+    ),
+    "buffer-aware:2.6": buffer_aware,
+    "greedy": greedy,
+    **{name: lambda s, a, name=name: two_phase(s, a, name) for name in ("brs", "max-max", "hrs")},
+}
+
+
+def test_every_builtin_has_a_plain_twin():
+    assert {name.split(":")[0] for name in RULES} == BUILTINS.keys() - {"random", "optimal"}
+
+
+@pytest.mark.parametrize("fields", [{"var_sd": 0.5}, {"var_sd": 0}, {"deadline": 9}])
+@pytest.mark.parametrize("name", RULES)
+def test_rule_equals_its_plain_twin(name, fields):
+    envs = gym.make_vec(ID, 300, buffer_packets=2 * L, **fields)
+    envs.reset(seed=0)
+    for actions in np.random.default_rng(0).integers([1] * 300, 5 + np.arange(300) % 3, (15, 300)):
+        observations, _, _, _, info = envs.step(actions)
+    policy = relaygym.make_policy(name, envs)
+    expected = [
+        RULES[name](relaygym.decode_observation(row, envs), np.flatnonzero(mask).tolist())
+        for row, mask in zip(observations, info["action_mask"], strict=True)
+    ]
+    assert policy.predict(observations)[0].tolist() == expected
+    assert policy.predict(observations[5]) == (expected[5], None)
+    assert policy(observations[5]) in envs.single_action_space
+
+
+def test_random_is_uniform_over_the_allowed_actions():
+    env = gym.make(ID)
+    observations = np.tile(env.reset(seed=0)[0], (20_000, 1))
+    actions = relaygym.make_policy("random", env, seed=0)(observations)
+    assert set(actions) == {0, 1, 2, 3, 7}
+    assert all(plain.near_mean(actions == action, 0.2) for action in set(actions))
+
+
+B, G, TINY = 0.8 + 0.3j, -0.4 + 0.9j, 1e-3
+POWER = abs(B) ** 2 + abs(G) ** 2
+
+
+@pytest.mark.parametrize(
+    ("sr", "rd", "by_mmd", "by_qn"),
+    [
+        ([[B, 2 * B], [G, 2 * G]], [[2 * B + TINY, 2 * B], [2 * G + TINY, 2 * G]], 1, 2),
+        ([[TINY, 5 * B], [TINY, 4 * G]], [[B, 3 * B], [G, 3 * G]], 2, 1),
+    ],
+)
+def test_the_papers_two_examples(tmp_path, sr, rd, by_mmd, by_qn):
+    np.savez(tmp_path / "h.npz", sr=np.tile(sr, (3, 1, 1, 1)), rd=np.tile(rd, (3, 1, 1, 1)))
+    env = gym.make(ID, relays=1, var_sd=0, trace=tmp_path / "h.npz")
+    env.reset(seed=0)
+    observation = env.step(1)[0]  # half full, so both links are allowed
+    assert relaygym.make_policy("mmd", env)(observation) == by_mmd
+    assert relaygym.make_policy("qn", env)(observation) == by_qn
+    distances = relaygym.decode_observation(observation, env).mmd / (10 / 2)
+    assert distances[[by_mmd, by_qn]] == pytest.approx([4 * POWER, 8 * TINY**2], rel=1e-5)
+
+
+def test_fall_through_gives_the_papers_short_delay():
+    policy = relaygym.make_policy("switched:10", "SwitchedMaxLink-WeakDirect-v0", fall_through=True)
+    assert plain.agrees(relaygym.evaluate(policy, symbols=False), "delay", 0.60, 0.005)
+
+
+@pytest.mark.parametrize(("name", "delay"), [("brs", 1), ("max-max", 7), ("hrs", 7)])
+def test_two_phase_rules_keep_a_constant_stock(name, delay):
+    result = relaygym.evaluate(name, symbols=False, slots=20_000)
+    assert (result.throughput, result.queue_length) == (0.5, delay / 2)
+    assert plain.agrees(result, "delay", delay)
+
+
+@pytest.mark.parametrize("relays", [2, 3])
+def test_max_max_gains_the_published_snr_over_brs(relays):
+    """At high SNR the gain is 3(1 − 1/N) dB.
+
+    Without bias from errors too rare to sample: a path's outage chance falls as SNR^−N, so the gain
+    is the ratio of a low quantile of the weaker hop's SNR under the two rules.
+    """
+    scenario = Scenario(relays=relays, antennas=1, buffer_packets=4000, coherence_slots=2, var_sd=0)
+    envs, chance, pairs = gym.make_vec(ID, 500, scenario=scenario, max_episode_steps=-1), 2e-3, 1500
+    quantiles = {}
+    for name in ("brs", "max-max"):
+        policy, (observations, _), used = relaygym.make_policy(name, envs), envs.reset(seed=0), []
+        for slot in range(policy.stock + 2 * pairs):
+            actions = policy(observations)
+            if slot >= policy.stock:
+                used.append(
+                    relaygym.decode_observation(observations, envs).qn[np.arange(500), actions]
+                )
+            observations = envs.step(actions)[0]
+        quantiles[name] = np.quantile(np.minimum(used[::2], used[1::2]), chance) / scenario.energy
+
+    def exact_gain(p):
+        return 10 * np.log10(
+            2 * np.log1p(-((1 - np.sqrt(1 - p)) ** (1 / relays))) / np.log1p(-(p ** (1 / relays)))
+        )
+
+    error = 10 / np.log(10) / relays * np.sqrt(2 / (chance * 500 * pairs))
+    gain = 10 * np.log10(quantiles["max-max"] / quantiles["brs"])
+    assert gain == pytest.approx(exact_gain(chance), abs=4 * error)
+    assert exact_gain(1e-12) == pytest.approx(3 * (1 - 1 / relays), abs=0.01)
