@@ -10,6 +10,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn, VecE
 from relaygym import Observation, Scenario
 from relaygym._jit import Array
 from relaygym.sb3 import RelayVecEnv
+
 from .inputs import Inputs
 
 _CENTRING_RATE = 0.01

@@ -18,6 +18,7 @@ from relaygym._input.errors import InputError
 from relaygym._phy.trace import trace_slots
 from relaygym._progress import progress_bar
 from relaygym._tasks import DEFAULT_TASK, read_task
+
 from .config import ALGO, resolve
 from .inputs import Inputs
 from .run import DESCRIPTION, Run

@@ -6,6 +6,7 @@ from pathlib import Path
 from relaygym import Scenario
 from relaygym._input.errors import InputError, unknown
 from relaygym._tasks import TASKS
+
 from .run import Run, load_selector
 from .selector import Selector
 

@@ -20,6 +20,7 @@ from relaygym._input import rules
 from relaygym._input.arrays import read_npz
 from relaygym._input.errors import InputError, show
 from relaygym._jit import Array
+
 from . import network
 from .config import TrainConfig
 from .inputs import Inputs

@@ -8,6 +8,7 @@ import numpy as np
 
 from relaygym import Observation, Policy
 from relaygym._jit import Array
+
 from . import network
 from .config import TrainConfig
 from .inputs import Inputs

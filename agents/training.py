@@ -13,6 +13,7 @@ from stable_baselines3.common.utils import LinearSchedule
 
 from relaygym._jit import Array
 from relaygym._progress import Bar
+
 from . import torch_policies
 from .envs import TrainingEnv
 from .run import Run

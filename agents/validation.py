@@ -10,6 +10,7 @@ from relaygym import Policy, Result, Scenario, make_policy
 from relaygym._analysis.states import NotCoveredError
 from relaygym._evaluation.simulation import Simulation
 from relaygym._phy.trace import trace_slots
+
 from .run import Run
 
 _REFERENCES = ("mmd", "switched:1", "greedy", "optimal")

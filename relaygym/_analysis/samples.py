@@ -28,7 +28,7 @@ def sample_slots(
     `shown` is the links' part of the observations, and `table` what would really happen on each.
     """
     size = max(1, min(count, _CHUNK_BYTES // env_bytes(scenario, symbols=False)))
-    links = Links(scenario, size, observation)
+    links = Links(scenario, size, observation, lockstep=True)
     links.restart(np.ones(size, bool), seed.generate_state(size, np.uint64), 0)
     for start in range(0, count, size):
         if start:

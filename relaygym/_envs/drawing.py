@@ -55,7 +55,7 @@ class _Canvas:
 
 
 def draw(scene: Scene) -> Array:
-    """(HEIGHT, WIDTH, 3) uint8. Stronger links are thicker and darker; an arrow marks the choice."""
+    """(HEIGHT, WIDTH, 3) uint8. Strong links are thicker and darker. An arrow is the choice."""
     canvas, relays = _Canvas(), len(scene.levels)
     pitch, middle = (_BOTTOM - _TOP) / relays, WIDTH / 2
     rows = [_TOP + pitch * (relay + 0.5) for relay in range(relays)]

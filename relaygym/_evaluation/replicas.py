@@ -96,7 +96,7 @@ class _Group:
     def __init__(self, policy: Policy, members: slice, symbols: bool) -> None:
         self.policy, self.members = policy, members
         envs = members.stop - members.start
-        self.network = Network(policy.scenario, envs, policy.observation, symbols)
+        self.network = Network(policy.scenario, envs, policy.observation, symbols, lockstep=True)
         self.seen = np.empty(0)
 
     def run(self, lengths: Array, keep_going: Callable[[int], bool]) -> Array:

@@ -90,7 +90,10 @@ def checked_slots(slots: int | None, available: int | None) -> int:
 
 
 class Simulation:
-    """A measurement that can be made longer. `planned_slots` decides how many replicas it runs."""
+    """A measurement that can be made longer. `planned_slots` decides how many replicas it runs.
+
+    `warmup_budget` limits the automatic warm-up, in slots over all replicas.
+    """
 
     def __init__(
         self,
@@ -101,6 +104,7 @@ class Simulation:
         symbols: bool = True,
         workers: int | None = 1,
         warmup_slots: int | None = None,
+        warmup_budget: int | None = None,
         bar: Bar | None = None,
     ) -> None:
         self._policy, self._bar = policy, bar or Bar()
@@ -110,7 +114,7 @@ class Simulation:
         threads = WORKERS.check("workers", workers) or available_cores()
         self._replicas = Replicas(policy, planned_slots, self._seed, self._symbols, threads)
         budget = max(8 * planned_slots, min(2**24, 2**36 // slot_work(policy.scenario)))
-        self._longest_warmup = max(1024, budget // self._replicas.count)
+        self._longest_warmup = max(1024, (warmup_budget or budget) // self._replicas.count)
         self._warmup = self._stored_in_warmup = 0
         self._tallies: Array | None = None
         self._settled = True

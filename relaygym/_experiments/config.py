@@ -14,7 +14,7 @@ from relaygym._experiments.stopping import COUNTED, Stop
 from relaygym._input import rules
 from relaygym._input.errors import InputError, unknown
 from relaygym._input.yaml_reader import read_config
-from relaygym._tasks import DEFAULT_TASK, read_task
+from relaygym._tasks import DEFAULT_TASK, find_config, read_task
 
 KEYS = ("task", "scenario", "cases", "grid", "policies", "seed", "symbols", "stop", "plots")
 
@@ -41,8 +41,9 @@ def read_sweep(config: str | os.PathLike[str] | Mapping[str, Any]) -> Sweep:
                 raise unknown("top-level key", key, KEYS)
         source, folder, blocks = "config", Path.cwd(), config
     else:
-        source, folder = os.fspath(config), Path(config).absolute().parent
-        blocks = read_config(config, KEYS)
+        path = find_config(config)
+        source, folder = os.fspath(config), path.absolute().parent
+        blocks = read_config(path, KEYS)
     with located(source):
         return _sweep(source, folder, blocks)
 

@@ -27,7 +27,8 @@ def slot_work(scenario: Scenario) -> int:
 class Links:
     """The links of `envs` networks, slot after slot.
 
-    Env e's current slot is lane `lane + e` of `table` and `shown`.
+    Env e's current slot is lane `lane + e` of `table` and `shown`. `lockstep` promises that the
+    envs only ever restart all together.
 
     Attributes:
         keys: (envs,) the key of each env's episode.
@@ -37,13 +38,13 @@ class Links:
         exact: Whether the observation shows the true, current channel.
     """
 
-    def __init__(self, scenario: Scenario, envs: int, observation: str) -> None:
+    def __init__(self, scenario: Scenario, envs: int, observation: str, lockstep: bool) -> None:
         self._scenario, self._envs, self._observation = scenario, envs, observation
         lanes = min(_AHEAD_LANES, max(8, _AHEAD_WORK // slot_work(scenario)))
         rows = min(_AHEAD_ROWS, max(1, lanes // envs))
         if math.prod(layout.block_shape(scenario, rows * envs)) > 2**22:
             rows = 1
-        if scenario.doppler is not None and envs > 1:
+        if scenario.doppler is not None and not lockstep:
             rows = 1  # resetting one env redraws all from their current slot, and fading has memory
         self._lanes = rows * envs
         self._ahead = np.arange(rows)[:, None]

@@ -32,13 +32,20 @@ def env_bytes(scenario: Scenario, symbols: bool) -> int:
 class Network:
     """`envs` independent networks of one scenario, stepped together.
 
+    `lockstep` promises that they are only ever reset all together, which makes Doppler faster.
+
     Attributes:
         counts: (envs, COUNT_COLUMNS) the last slot's integer record; see `buffers`.
         values: (envs, VALUE_COLUMNS) its real record. The next step overwrites both.
     """
 
     def __init__(
-        self, scenario: Scenario, envs: int, observation: str = "features", symbols: bool = False
+        self,
+        scenario: Scenario,
+        envs: int,
+        observation: str = "features",
+        symbols: bool = False,
+        lockstep: bool = False,
     ) -> None:
         needed = envs * env_bytes(scenario, symbols)
         if needed > MAX_BYTES:
@@ -47,7 +54,7 @@ class Network:
                 f"the limit is {MAX_BYTES // 2**30} GiB"
             )
         self.scenario, self.envs = scenario, envs
-        self.links = Links(scenario, envs, observation)
+        self.links = Links(scenario, envs, observation, lockstep or envs == 1)
         self.payload = Payload(scenario, envs) if symbols else None
         self.counts = np.zeros((envs, buffers.COUNT_COLUMNS), np.int64)
         self.values = np.zeros((envs, buffers.VALUE_COLUMNS))
