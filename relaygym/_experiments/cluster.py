@@ -27,7 +27,10 @@ def connect(address: str) -> Iterator[Any]:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError("a scheduler needs Dask: pip install 'relaygym[dask]'") from None
+        raise InputError(
+            "a scheduler needs Dask. Install the `dask` extra, relaygym[dask]: "
+            'in a clone of relaygym, pip install ".[dask]"'
+        ) from None
     try:
         client = Client(address, set_as_default=False)
     except (OSError, TypeError) as error:  # TypeError: TLS with no certificates configured
