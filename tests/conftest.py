@@ -2,6 +2,7 @@ import pytest
 from hypothesis import settings
 
 from relaygym._cli import main
+from relaygym._leaderboard import tuning
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -16,3 +17,9 @@ def cli(capsys):
         return (status, *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture
+def quick_tuning(monkeypatch):
+    """Tune rules on an eighth of the usual slots."""
+    monkeypatch.setattr(tuning, "_SLOTS", 2**14)

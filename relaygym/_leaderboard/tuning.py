@@ -9,15 +9,16 @@ from relaygym._policies.registry import BUILTINS, make_policy
 from relaygym._scenario import Scenario
 
 BEST = "best"
+Merit = tuple[bool, float, float]  # settled, reward, and the parameter itself
 
 _SLOTS = 2**17
-_SWITCHES = [0, 0.1, 0.25, 0.5, 0.75, 1, 1.5, 2, 3, 5, 10, 20, 50, 100, 1000]
-_NEVER_UP = 1000
+_NEVER_UP = 1000  # as a rate; as a switch, it hardly ever feeds a relay
+_SWITCHES = [0, 0.1, 0.25, 0.5, 0.75, 1, 1.5, 2, 3, 5, 10, 20, 50, 100, _NEVER_UP]
 _REFINEMENTS = 2
 
 
 def tuned_name(name: str, scenario: Scenario, seed: int, workers: int | None) -> str:
-    """`name` with `best` replaced by the best parameter on a grid, refined around the winner.
+    """`name` with `best` replaced by the best parameter on a grid, refined around its peaks.
 
     The search runs on another seed than `seed`, so that it cannot favour the channels on which
     the winner is then measured. A trace has no other channels, and is searched as it is.
@@ -31,7 +32,7 @@ def tuned_name(name: str, scenario: Scenario, seed: int, workers: int | None) ->
         raise unknown("policy to tune", family, tunable)
     slots = min(_SLOTS, trace_slots(scenario) or _SLOTS)
     patience = max(4 * slots, 2**13 * scenario.relays * (scenario.buffer_sets + 1) ** 2)
-    merits: dict[float, tuple[bool, float, float]] = {}
+    merits: dict[float, Merit] = {}
 
     def named(value: float) -> str:
         return name.replace(f":{BEST}", f":{value:g}")
@@ -45,11 +46,17 @@ def tuned_name(name: str, scenario: Scenario, seed: int, workers: int | None) ->
             )
             result = run.extend(slots)
             merits[value] = result.settled, result.reward, value
-        tried = sorted(merits)
-        best = max(tried, key=merits.__getitem__)
-        at = tried.index(best)
-        grid = [(best + neighbour) / 2 for neighbour in tried[max(at - 1, 0) : at + 2]]
-    return named(best)
+        grid = _around_peaks(merits)
+    return named(max(merits, key=merits.__getitem__))
+
+
+def _around_peaks(merits: dict[float, Merit]) -> list[float]:
+    """The midpoints beside the two best local peaks. Never sending is a peak, and may hide one."""
+    tried = sorted(merits)
+    near = {value: tried[max(at - 1, 0) : at + 2] for at, value in enumerate(tried)}
+    peaks = [value for value in tried if value == max(near[value], key=merits.__getitem__)]
+    peaks = sorted(peaks, key=merits.__getitem__)[-2:]
+    return [(peak + other) / 2 for peak in peaks if peak != _NEVER_UP for other in near[peak]]
 
 
 def _target_rates(scenario: Scenario) -> list[float]:
