@@ -1,0 +1,35 @@
+# Every target works alone on a fresh clone: it first makes the environment that it needs.
+PYTHON ?= python3
+MAIN = .venv/bin
+INTEGRATIONS = .venv-integrations/bin
+DEMO_RUN := logs/demo-$(shell date +%Y%m%d-%H%M%S)
+
+.PHONY: demo test lint test-integrations bench
+
+demo: .venv/.installed
+	$(MAIN)/relaygym train --steps 1000000 --out $(DEMO_RUN)
+	$(MAIN)/relaygym evaluate --policy $(DEMO_RUN) --policy mmd --policy qn \
+		--policy switched:1 --policy direct --policy greedy
+
+test: lint
+	$(MAIN)/pytest -n 2 --dist loadfile --timeout 600
+
+lint: .venv/.installed
+	$(MAIN)/ruff check .
+	$(MAIN)/ruff format --check .
+	$(MAIN)/mypy
+
+test-integrations: .venv-integrations/.installed
+	$(INTEGRATIONS)/pytest -n 2 tests/integrations tests/envs/test_single.py \
+		tests/envs/test_vector.py tests/test_sb3.py tests/test_wrappers.py
+
+bench: .venv-integrations/.installed
+	$(INTEGRATIONS)/python -m benchmarks
+
+.venv/.installed: requirements/main.txt pyproject.toml
+.venv-integrations/.installed: requirements/integrations.txt pyproject.toml
+.venv/.installed .venv-integrations/.installed:
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/pip install --quiet torch==2.13.0
+	$(@D)/bin/pip install --quiet -r $(filter requirements/%,$^) -e .
+	touch $@
