@@ -1,0 +1,54 @@
+"""Whole commands, each in a new process: peak memory, and wall time."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+
+from benchmarks.timing import Rows
+
+# VmHWM starts afresh in a new program. ru_maxrss would carry the parent's peak over.
+_PROGRAM = """
+import pathlib, re, sys
+from relaygym._cli import main
+status = main(sys.argv[1:])
+print(re.search(r"VmHWM:\\s*(\\d+)", pathlib.Path("/proc/self/status").read_text())[1])
+sys.exit(status)
+"""
+_EVALUATE = "evaluate --policy switched:1"
+
+
+def _run(command: str, **environment: str) -> tuple[float, float]:
+    """Seconds, and peak resident megabytes. Linux only."""
+    start = time.perf_counter()
+    printed = subprocess.check_output(
+        [sys.executable, "-c", _PROGRAM, *command.split()], env=os.environ | environment
+    )
+    return time.perf_counter() - start, int(printed.split()[-1]) / 1024
+
+
+def memory() -> Rows:
+    _, bare = _run("--version")
+    for name, arguments in {
+        "default task, 200,000 slots": "--slots 200000",
+        "default task, 2 million slots": "--slots 2000000",
+        "default task, 20 million slots": "--slots 20000000",
+        "10 relays of 128 antennas, 200,000 slots": "--set relays=10 --set relay_antennas=128",
+    }.items():
+        _run(f"{_EVALUATE} {arguments} --slots 1000")  # compiling takes memory of its own
+        _, peak = _run(f"{_EVALUATE} {arguments}")
+        yield [name, f"{peak:.0f} MB", f"{peak / bare:.2f}×"]
+
+
+def start_up() -> Rows:
+    with tempfile.TemporaryDirectory() as cache:
+        for name in ("first run, which compiles", "later runs, from the cache"):
+            seconds, _ = _run(_EVALUATE, NUMBA_CACHE_DIR=cache)
+            yield [f"`relaygym {_EVALUATE}`, {name}", f"{seconds:.1f} s"]
+
+
+def reproduce() -> Rows:
+    with tempfile.TemporaryDirectory() as folder:
+        seconds, _ = _run(f"reproduce --out {folder}")
+    yield ["`relaygym reproduce`, all cores", f"{seconds:.0f} s"]
