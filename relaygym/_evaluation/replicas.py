@@ -1,11 +1,13 @@
 """Independent runs of one policy, stepped in groups and on several threads."""
 
+import functools
 import os
 import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
 from relaygym._evaluation import tally
 from relaygym._input.errors import InputError
@@ -29,6 +31,11 @@ _STEPS_PER_REPORT = 16
 def available_cores() -> int:
     """The cores that this process may run on."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@functools.cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")
 
 
 def _power_of_two(number: float) -> int:
@@ -83,13 +90,15 @@ class Replicas:
         def run_group(group: _Group) -> Array:
             return group.run(lengths[group.members], keep_going)
 
-        if self._workers == 1:
-            return np.concatenate([run_group(group) for group in self._groups])
-        with ThreadPoolExecutor(self._workers) as pool:
-            try:
-                return np.concatenate(list(pool.map(run_group, self._groups)))
-            finally:
-                stop.set()  # after Ctrl-C or an error, the other threads must not run on
+        # On a step's small matrices, BLAS threads only wait for each other and for busy cores.
+        with _blas().limit(limits=1):
+            if self._workers == 1:
+                return np.concatenate([run_group(group) for group in self._groups])
+            with ThreadPoolExecutor(self._workers) as pool:
+                try:
+                    return np.concatenate(list(pool.map(run_group, self._groups)))
+                finally:
+                    stop.set()  # after Ctrl-C or an error, the other threads must not run on
 
 
 class _Group:
