@@ -24,7 +24,7 @@ _LARGEST_GROUP = 512
 _GROUP_BYTES = 2**22
 _MOST_GROUPS = 8
 _TOTAL_BYTES = 2**26
-_THREADED_WORK = 2**16  # a smaller step is mostly Python, and threads would only queue for it
+_THREADED_WORK = 2**18  # a smaller step is mostly Python, and threads would only queue for it
 _STEPS_PER_REPORT = 16
 
 
@@ -55,7 +55,10 @@ class Replicas:
             length = max(2048, 32 * scenario.relays * (scenario.buffer_sets + 1) ** 2)
             most = min(group * _MOST_GROUPS, _TOTAL_BYTES / size)
             count = max(_USUAL, _power_of_two(min(slots / length, most)))
-        self.count, group = count, min(group, count // 2)
+        # Symbols count as work even when none are sent, so that they cannot change the groups.
+        work = slot_work(scenario) + scenario.packet_symbols * scenario.symbol_vectors * 4
+        worth_threads = policy.thread_safe and count // 2 * work >= _THREADED_WORK
+        self.count, group = count, min(group, count // 2 if worth_threads else count)
 
         channel_seeds, policy_seeds = np.random.SeedSequence(seed).spawn(2)
         self._keys = channel_seeds.generate_state(count, np.uint64)
@@ -63,7 +66,7 @@ class Replicas:
             _Group(policy.fork(int(own_seed)), slice(i * group, (i + 1) * group), symbols)
             for i, own_seed in enumerate(policy_seeds.generate_state(count // group, np.uint64))
         ]
-        work = slot_work(scenario) + symbols * scenario.packet_symbols * scenario.symbol_vectors * 4
+        work = work if symbols else slot_work(scenario)
         threaded = policy.thread_safe and group * work >= _THREADED_WORK
         self._workers = min(workers, len(self._groups)) if threaded else 1
         # Staggered, so that the replicas are not all at the same point of a coherence block.
