@@ -1,0 +1,119 @@
+"""The shipped selectors: what they earn, on a seed that neither trained nor chose them."""
+
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+import pytest
+import torch
+
+import relaygym
+from relaygym._policies.registry import BUILTINS
+from relaygym._tasks import TASKS
+from relaygym_agents import pretrained, training
+from relaygym_agents.run import Run
+
+SEED = 1234
+
+
+def measure(policy, task, slots=300_000, symbols=False):
+    return relaygym.evaluate(policy, task, slots=slots, seed=SEED, symbols=symbols, workers=1)
+
+
+def visited(policy, steps=40):
+    """Observations from the policy's own play."""
+    envs = gym.make_vec("SwitchedMaxLink-v0", 128, scenario=policy.scenario)
+    seen = [envs.reset(seed=0)[0]]
+    for _ in range(steps):
+        seen.append(envs.step(policy(seen[-1]))[0])
+    return np.concatenate(seen)
+
+
+@pytest.mark.parametrize(
+    ("task", "share"), [("SwitchedMaxLink-v0", 0.99), ("SwitchedMaxLink-WeakDirect-v0", 0.98)]
+)
+def test_it_comes_close_to_the_optimum(task, share):
+    assert measure("pretrained", task).reward >= share * measure("optimal", task).reward
+
+
+def test_it_beats_the_protocol_on_all_three_figures_at_once():
+    learned, rule = (measure(name, None, 2_000_000, True) for name in ("pretrained", "switched:1"))
+    assert learned.ber <= 0.55 * rule.ber
+    assert learned.delay <= 0.4 * rule.delay
+    assert learned.throughput >= 1.1 * rule.throughput
+
+
+@pytest.mark.parametrize("task", list(TASKS)[2:])
+def test_it_beats_every_rule_on_the_harder_tasks(task):
+    """Tuning takes minutes, so each rule has the parameter that docs/leaderboard.md reports."""
+    page = (Path(__file__).parents[2] / "docs" / "leaderboard.md").read_text(encoding="utf-8")
+    table = page.split(f"### {task}\n")[1].split("###")[0]
+    names = re.findall(r"^\| `(?!pretrained|optimal)(.*?)`", table, re.MULTILINE)
+    assert {name.split(":")[0] for name in names} == set(BUILTINS) - {"optimal"}
+    rules = [
+        relaygym.evaluate(name, task, slots=30_000, seed=SEED, symbols=False, warmup_slots=256)
+        for name in names
+    ]
+    assert measure("pretrained", task).reward_ci[0] > max(rule.reward_ci[1] for rule in rules)
+
+
+@pytest.mark.parametrize(("relays", "snr_db"), [(4, 7), (10, 10)])
+def test_the_general_selector_wins_where_it_never_trained(relays, snr_db, quick_tuning):
+    seen = Run.open(pretrained._FOLDER / "general").config.vary
+    assert relays not in seen["relays"]
+    assert snr_db not in seen["snr_db"]
+    first, second, _ = relaygym.leaderboard(
+        {"relays": relays, "snr_db": snr_db},
+        ["pretrained:general", "switched:best", "greedy"],
+        slots=100_000,
+        seed=SEED,
+    )
+    assert first["policy"] == "pretrained:general"
+    assert first["reward_ci"][0] > second["reward_ci"][1]
+
+
+@pytest.mark.parametrize("name", [*TASKS.values(), "general"])
+def test_numpy_and_torch_choose_the_same_actions(name):
+    run = Run.open(pretrained._FOLDER / name)
+    policy = relaygym.make_policy(f"pretrained:{name}", run.scenario.replace(relays=run.relays))
+    model = training.build_model(run)
+    model.policy.mlp_extractor.load_state_dict(
+        {key: torch.tensor(value) for key, value in policy.weights.items()}
+    )
+    seen = relaygym.decode_observation(visited(policy), policy.scenario)
+    chosen, _ = model.predict(
+        policy.encode(seen), deterministic=True, action_masks=seen.action_mask
+    )
+    assert np.array_equal(chosen, policy.act(seen))
+    assert len(set(chosen)) > 2 * run.relays
+
+
+def test_relabelling_the_relays_relabels_the_actions():
+    policy = relaygym.make_policy("pretrained", "SwitchedMaxLink-WeakDirect-v0")
+    seen = relaygym.decode_observation(visited(policy), policy.scenario)
+    order = np.array([3, 0, 4, 2, 1])
+    actions = np.concatenate([[0], 1 + order, 6 + order, [11]])
+    links = seen.features[:, actions[:-1]].reshape(len(seen.raw), -1)
+    shuffled = np.concatenate([links, seen.fill[:, order]], axis=1)
+    assert np.array_equal(actions[policy(shuffled)], policy(seen.raw))
+
+
+def test_it_plays_without_torch():
+    program = (
+        "import sys, relaygym; print(relaygym.evaluate('pretrained', slots=5000).reward);"
+        "assert not {'torch', 'matplotlib'} & set(sys.modules)"
+    )
+    printed = subprocess.check_output([sys.executable, "-c", program])
+    assert float(printed) == relaygym.evaluate("pretrained", slots=5000).reward
+
+
+def test_another_scenario_gets_the_nearest_weights_and_a_warning():
+    with pytest.warns(UserWarning, match="pretrained:weak-direct, whose task differs in snr_db"):
+        relaygym.make_policy("pretrained", {"relays": 5, "var_sd": 0.2, "snr_db": 11})
+    with pytest.raises(ValueError, match="pretrained:general does not fit antennas=1"):
+        relaygym.make_policy("pretrained:general", {"antennas": 1})
+    with pytest.raises(ValueError, match="general"):
+        relaygym.make_policy("pretrained:genral")
