@@ -1,5 +1,6 @@
 """How the time of `evaluate` changes with cores and with size."""
 
+import warnings
 from functools import partial
 from typing import Any
 
@@ -7,11 +8,18 @@ import relaygym
 from benchmarks.timing import Rows, medians
 
 
-def _evaluate(slots: int = 200_000, workers: int = 1, **fields: Any) -> relaygym.Result:
-    return relaygym.evaluate("switched:1", fields, slots=slots, workers=workers)
+def _evaluate(
+    slots: int = 200_000, workers: int = 1, warmup: int | None = None, **fields: Any
+) -> relaygym.Result:
+    return relaygym.evaluate(
+        "switched:1", fields, slots=slots, workers=workers, warmup_slots=warmup
+    )
 
 
 def two_cores() -> Rows:
+    def keep(results: list[relaygym.Result], **settings: Any) -> None:
+        results.append(_evaluate(**settings))
+
     cases: dict[str, dict[str, Any]] = {
         "default task, 200,000 slots": {},
         "default task, 2 million slots": {"slots": 2_000_000},
@@ -19,22 +27,26 @@ def two_cores() -> Rows:
         "10 relays, QPSK, 1 million slots": {"slots": 10**6, "relays": 10, "modulation": "qpsk"},
     }
     for name, settings in cases.items():
-        rivals = [partial(_evaluate, workers=workers, **settings) for workers in (1, 2)]
-        if rivals[0]() != rivals[1]():
+        results: list[relaygym.Result] = []
+        one, two = medians(
+            *(partial(keep, results, workers=n, **settings) for n in (1, 2)), rounds=3
+        )
+        if any(result != results[0] for result in results):
             raise AssertionError(f"{name}: the figures depend on the number of threads")
-        one, two = medians(*rivals, rounds=5)
         yield [name, f"{one:.2f} s", f"{two:.2f} s", f"{one / two:.2f}×"]
 
 
 def tenfold() -> Rows:
-    """Whole calls, so the warm-up counts, and more relays need a longer one."""
+    """Without warm-up, whose length follows from how slowly the buffers mix."""
+    warnings.simplefilter("ignore", relaygym.UnsettledWarning)
     for key, usual, slots in (
-        ("slots", 1_000_000, None),
-        ("relays", 10, 1_000_000),
-        ("relay_antennas", 16, 200_000),
+        ("slots", 500_000, None),
+        ("relays", 10, 200_000),
+        ("relay_antennas", 16, 100_000),
     ):
         rivals = [
-            partial(_evaluate, **{"slots": slots, key: value}) for value in (usual, 10 * usual)
+            partial(_evaluate, warmup=0, **{"slots": slots, key: value})
+            for value in (usual, 10 * usual)
         ]
-        small, large = medians(*rivals, rounds=3)
+        small, large = medians(*rivals, rounds=5)
         yield [f"`{key}`", f"{usual:,}", f"{10 * usual:,}", f"{large / small:.1f}×"]

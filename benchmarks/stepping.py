@@ -4,6 +4,7 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from typing import Any
 from unittest import mock
 
@@ -88,23 +89,23 @@ def env_share(steps: int = 2**18) -> Rows:
     """MaskablePPO on 256 envs. The env's time includes the adapter, its infos and its masks."""
     torch.set_num_threads(1)
 
-    def plain(full_info: bool) -> None:
+    def plain(steps: int, full_info: bool) -> None:
         envs = VecNormalize(RelayVecEnv(num_envs=256, full_info=full_info), norm_obs=False)
         model = MaskablePPO("MlpPolicy", envs, n_steps=32, batch_size=1024, n_epochs=4, seed=0)
         model.learn(steps)
 
-    def ours() -> None:
+    def ours(steps: int) -> None:
         with tempfile.TemporaryDirectory() as folder:
             relaygym_agents.train(out=folder, steps=steps, eval_slots=1000)
 
     for name, train in {
         "`relaygym train`": ours,
-        "`MlpPolicy`, `full_info=False`": lambda: plain(False),
-        "`MlpPolicy`, every info as a dict": lambda: plain(True),
+        "`MlpPolicy`, `full_info=False`": partial(plain, full_info=False),
+        "`MlpPolicy`, every info as a dict": partial(plain, full_info=True),
     }.items():
-        for _ in range(2):  # the first pass is the warm-up
-            with _time_in_env() as spent:
-                start = time.perf_counter()
-                train()
-                wall = time.perf_counter() - start
+        train(1)  # the warm-up
+        with _time_in_env() as spent:
+            start = time.perf_counter()
+            train(steps)
+            wall = time.perf_counter() - start
         yield [name, f"{steps / wall:,.0f}", f"{sum(spent) / wall:.1%}"]

@@ -60,6 +60,8 @@ def plot_tradeoff(
             shown = {value: record for value, record in points.items() if record["ber_bound"]}
             x, y = ([record[k] for record in shown.values()] for k in (key, "ber_bound"))
             axes.plot(x, y, color=colour, marker=marker, linestyle=line, label=label, markersize=5)
+            if key == "throughput" and "delay_weight" in label:
+                continue  # these points lie too close together for labels
             offset = (4, 4) if marker != "^" else (-2, -11)
             for value, *position in zip(shown, x, y, strict=True):
                 axes.annotate(
