@@ -113,7 +113,8 @@ class Simulation:
         self._fixed = rules.optional(rules.integer(0, 10**9)).check("warmup_slots", warmup_slots)
         threads = WORKERS.check("workers", workers) or available_cores()
         self._replicas = Replicas(policy, planned_slots, self._seed, self._symbols, threads)
-        budget = max(8 * planned_slots, min(2**24, 2**36 // slot_work(policy.scenario)))
+        most = 2**24 if policy.scenario.trace is None else 2**20  # a trace has few replicas
+        budget = max(8 * planned_slots, min(most, 2**36 // slot_work(policy.scenario)))
         self._longest_warmup = max(1024, (warmup_budget or budget) // self._replicas.count)
         self._warmup = self._stored_in_warmup = 0
         self._tallies: Array | None = None
@@ -140,16 +141,18 @@ class Simulation:
         )
 
     def _first_measurement(self, slots: int) -> Array:
-        scenario = self._policy.scenario
+        scenario, lengths = self._policy.scenario, self._lengths(slots)
+        starts = np.cumsum(lengths) - lengths
+        if scenario.trace is not None:
+            self._replicas.restart(starts)  # from one slot they would all be the same run
         if self._fixed is None:
             self._warm_up(max(_FIRST_WINDOW, 2 * scenario.csi_delay))
         elif scenario.trace is None:
             self._play(self._fixed)
         if scenario.trace is not None:
             # Each replica measures its own stretch, and warms up on the slots before it.
-            lengths = self._lengths(slots)
             needed, self._warmup = self._warmup if self._fixed is None else self._fixed, 0
-            self._replicas.restart(np.cumsum(lengths) - lengths - needed)
+            self._replicas.restart(starts - needed)
             self._play(needed)
             return self._measure(slots)
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+from relaygym._analysis.optimum import solve
 from relaygym._analysis.states import NotCoveredError
 from relaygym._evaluation.simulation import checked_slots, evaluate
 from relaygym._input import rules
@@ -40,7 +41,7 @@ def leaderboard(
     available = trace_slots(scenario)
     slots = checked_slots((available or DEFAULT_SLOTS) if slots is None else slots, available)
     try:
-        make_policy("optimal", scenario)
+        solve(scenario)
         no_optimum = None
     except NotCoveredError as error:
         no_optimum = str(error)

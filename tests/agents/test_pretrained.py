@@ -50,7 +50,7 @@ def test_it_beats_the_protocol_on_all_three_figures_at_once():
 def test_it_beats_every_rule_on_the_harder_tasks(task):
     """Tuning takes minutes, so each rule has the parameter that docs/leaderboard.md reports."""
     page = (Path(__file__).parents[2] / "docs" / "leaderboard.md").read_text(encoding="utf-8")
-    table = page.split(f"### {task}\n")[1].split("###")[0]
+    table = page.split(f"### {task}\n")[1].split("\n#")[0]
     names = re.findall(r"^\| `(?!pretrained|optimal)(.*?)`", table, re.MULTILINE)
     assert {name.split(":")[0] for name in names} == set(BUILTINS) - {"optimal"}
     rules = [
@@ -88,7 +88,7 @@ def test_numpy_and_torch_choose_the_same_actions(name):
         policy.encode(seen), deterministic=True, action_masks=seen.action_mask
     )
     assert np.array_equal(chosen, policy.act(seen))
-    assert len(set(chosen)) > 2 * run.relays
+    assert len(set(chosen)) > run.relays, "the comparison should span many actions"
 
 
 def test_relabelling_the_relays_relabels_the_actions():

@@ -59,7 +59,7 @@ def test_the_plot_is_drawn_and_never_overwritten_unasked(tmp_path, cli):
     assert {(0, 0x72, 0xB2), (0, 0x9E, 0x73), (0xD5, 0x5E, 0)} <= colours  # both optima, learned
     status, _, error = cli(*arguments)
     assert status == 2
-    assert "--overwrite" in error
+    assert "exists already" in error
 
 
 def test_a_policy_without_a_parameter_cannot_be_tuned():

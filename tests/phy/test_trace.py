@@ -138,3 +138,16 @@ def test_a_changed_file_is_read_again(tmp_path):
         (tmp_path / "new.npz").replace(tmp_path / "h.npz")
         rates.append(relaygym.evaluate("direct", Scenario(trace=tmp_path / "h.npz")).sum_rate)
     assert rates[1] > rates[0] + 1
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("slots", [1001, 20_000])
+@pytest.mark.parametrize("policy", ["switched:1", "mmd"])
+def test_warm_up_on_a_trace_is_short_and_leaves_no_bias(policy, slots, tmp_path):
+    env = gym.make("SwitchedMaxLink-v0")
+    env.reset(seed=0)
+    env.unwrapped.export_channels(tmp_path / "trace.npz", slots)
+    replayed = relaygym.evaluate(policy, {"trace": tmp_path / "trace.npz"})
+    assert replayed.warmup_slots <= 4096
+    generated = relaygym.evaluate(policy, symbols=False)
+    assert abs(replayed.delay - generated.delay) < 4 * plain.standard_error(replayed, "delay")
