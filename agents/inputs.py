@@ -3,11 +3,13 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from relaygym import Observation, Scenario
 from relaygym._jit import Array
+from relaygym._phy.trace import load_trace
 from relaygym._policies.simple import slot_rewards
 
 # A link's part is its four features, centred, and then its expected reward in this slot.
@@ -20,6 +22,15 @@ _CENTRE = np.array([0.9, 0.8, 0.55, 0.5], np.float32)
 _SPREAD = np.array([4, 4, 4, 2], np.float32)
 _REWARD_RANGE = (-3.0, 3.0)
 _AGES = PRESENT + 6
+_NO_GAIN = 1e-100  # keeps the logarithm of a dead hop finite
+
+
+def _mean_gains(scenario: Scenario) -> tuple[Any, Any, Any]:
+    """The power of sd, sr and rd. A trace has its own, whatever the scenario's variances say."""
+    if scenario.trace is None:
+        return scenario.var_sd, scenario.var_sr, scenario.var_rd
+    sd, sr, rd = ((np.abs(hop) ** 2).mean(axis=(0, -2, -1)) for hop in load_trace(scenario))
+    return sd * (scenario.var_sd > 0), np.maximum(sr, _NO_GAIN), np.maximum(rd, _NO_GAIN)
 
 
 def _context(scenario: Scenario) -> Array:
@@ -28,10 +39,9 @@ def _context(scenario: Scenario) -> Array:
     Three columns are shared: the relay count, and the mean SNR of the relayed and the direct links.
     The last two say how much stronger than the mean each relay's two hops are.
     """
-    hops = np.transpose(
-        [np.broadcast_to(each, scenario.relays) for each in (scenario.var_sr, scenario.var_rd)]
-    )
-    snrs = scenario.energy * hops.mean(), scenario.energy * scenario.var_sd
+    direct, *relayed = _mean_gains(scenario)
+    hops = np.transpose([np.broadcast_to(each, scenario.relays) for each in relayed])
+    snrs = scenario.energy * hops.mean(), scenario.energy * direct
     shared = [math.log(scenario.relays / 4), *(math.log1p(snr) / 2 - 1 for snr in snrs)]
     return np.column_stack([np.tile(shared, (scenario.relays, 1)), np.log(hops / hops.mean())])
 

@@ -60,7 +60,8 @@ class Run:
                     f"{FORMAT_VERSION}. Upgrade relaygym to read newer runs"
                 )
             scenario, inputs = Scenario(**stored["scenario"]), Inputs(**stored["inputs"])
-            if not np.isfinite(inputs.context(scenario)).all():
+            # A run must open even if the trace that it trained on is gone.
+            if not np.isfinite(inputs.context(scenario.replace(trace=None))).all():
                 raise InputError("its inputs hold NaN or infinity")
             return cls(folder, scenario, TrainConfig(**stored["train"]), inputs)
         except (ValueError, TypeError, KeyError, RecursionError) as error:
@@ -134,6 +135,8 @@ def load_selector(folder: Path, scenario: Scenario, checkpoint: str = "best") ->
     """The selector in a run's folder, or in one of its checkpoint files."""
     if folder.suffix == ".npz" and not folder.is_dir():
         folder, checkpoint = folder.parent, folder.stem
+    if not folder.exists():
+        raise InputError(f"the run's folder {folder} does not exist")
     run = Run.open(folder)
     if reason := run.misfit(scenario):
         raise InputError(f"the run in {folder} does not fit {reason}")

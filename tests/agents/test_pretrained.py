@@ -117,3 +117,18 @@ def test_another_scenario_gets_the_nearest_weights_and_a_warning():
         relaygym.make_policy("pretrained:general", {"antennas": 1})
     with pytest.raises(ValueError, match="general"):
         relaygym.make_policy("pretrained:genral")
+
+
+def test_a_traces_path_loss_is_read_from_the_trace(tmp_path):
+    """The same links, 80 dB weaker and with 80 dB more power, must earn the same."""
+    env = gym.make("SwitchedMaxLink-WeakDirect-v0")
+    env.reset(seed=0)
+    env.unwrapped.export_channels(tmp_path / "near.npz", 4000)
+    with np.load(tmp_path / "near.npz") as arrays:
+        np.savez(tmp_path / "far.npz", **{hop: 1e-4 * arrays[hop] for hop in ("sd", "sr", "rd")})
+    near, far = (
+        relaygym.evaluate("pretrained:general", {"relays": 5, "trace": tmp_path / name, **fields})
+        for name, fields in (("near.npz", {"var_sd": 0.2}), ("far.npz", {"snr_db": 90}))
+    )
+    assert far.reward == pytest.approx(near.reward)
+    assert far.throughput > 0.45

@@ -130,6 +130,8 @@ def test_it_trains_under_every_real_condition_and_on_a_trace(tmp_path):
         folder = train(out=tmp_path / name, scenario=scenario, steps=2048, **QUICK)
         assert relaygym.evaluate(folder, scenario, slots=1000, warmup_slots=9).throughput > 0.2
     assert not (tmp_path / "made" / "tensorboard" / "optimal").exists()
+    (tmp_path / "trace.npz").unlink()
+    assert relaygym.evaluate(tmp_path / "trace", slots=1000, warmup_slots=9).throughput > 0.2
 
 
 @pytest.mark.parametrize(
