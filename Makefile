@@ -30,6 +30,6 @@ bench: .venv-integrations/.installed
 .venv-integrations/.installed: requirements/integrations.txt pyproject.toml
 .venv/.installed .venv-integrations/.installed:
 	$(PYTHON) -m venv $(@D)
-	$(@D)/bin/pip install --quiet torch==2.13.0
-	$(@D)/bin/pip install --quiet -r $(filter requirements/%,$^) -e .
+	$(@D)/bin/pip install --quiet --no-compile torch==2.13.0
+	$(@D)/bin/pip install --quiet --no-compile -r $(filter requirements/%,$^) -e .
 	touch $@

@@ -47,7 +47,7 @@ def test_python_runs_without_a_warning(code):
 @pytest.mark.parametrize("code", blocks("sh"))
 def test_commands_run(code, cli, quick_tuning):
     """Those that take a minute are cut short. A repeated option overrides the first."""
-    brief = {"train": ["--steps", 8192], "leaderboard": ["--slots", 20_000]}
+    brief = {"train": ["--steps", 8192], "leaderboard": ["--policy", "mmd", "--slots", 2000]}
     for line in code.replace("\\\n", " ").splitlines():
         program, command, *arguments = shlex.split(line, comments=True)
         assert program == "relaygym"
