@@ -1,5 +1,7 @@
 """The commands that print figures: evaluate, analyze and leaderboard."""
 
+import sys
+from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +18,16 @@ _LIMITS = "< is an upper limit: no error was seen."
 
 def _if_any(records: list[dict[str, Any]], *keys: str) -> list[str]:
     return [key for key in keys if any(record.get(key) for record in records)]
+
+
+def _title(task: str, changes: dict[str, Any]) -> str:
+    """The task with its changes, so that a pasted table says what it shows."""
+    return " ".join([task, *(f"{key}={value}".replace("'", "") for key, value in changes.items())])
+
+
+def _note(title: str, records: list[dict[str, Any]]) -> str:
+    note = f"{title}, {records[0]['slots']:,} slots, seed {records[0]['seed']}. {_INTERVALS}"
+    return f"{note} {_LIMITS}" if any(record["ber"] == 0 for record in records) else note
 
 
 @click.command()
@@ -38,17 +50,15 @@ def evaluate(
 ) -> None:
     """Simulate policies on the same channels."""
     scenario = relaygym.load_task(task, **changes)
-    made = [relaygym.make_policy(name, scenario) for name in policies]
-    records = [
-        relaygym.evaluate(policy, symbols=not no_symbols, progress=True, **settings).to_dict()
-        for policy in made
-    ]
+    with redirect_stdout(sys.stderr):  # a user's policy may print
+        made = [relaygym.make_policy(name, scenario) for name in policies]
+        records = [
+            relaygym.evaluate(policy, symbols=not no_symbols, progress=True, **settings).to_dict()
+            for policy in made
+        ]
     columns = ["reward", "ber", "delay", "throughput", "per", *_SHARED]
     columns += _if_any(records, "drop_rate", "invalid_rate")
-    note = f"{task}, {records[0]['slots']:,} slots, seed {records[0]['seed']}. {_INTERVALS}"
-    if any(record["ber"] == 0 for record in records):
-        note += f" {_LIMITS}"
-    output.emit(records, output_format, columns, note)
+    output.emit(records, output_format, columns, _note(_title(task, changes), records))
 
 
 @click.command()
@@ -67,8 +77,9 @@ def analyze(
 ) -> None:
     """Solve the Markov chain over buffer levels."""
     scenario = relaygym.load_task(task, **changes)
-    made = [relaygym.make_policy(name, scenario) for name in policies]
-    records = [relaygym.analyze(policy, progress=True, **settings).to_dict() for policy in made]
+    with redirect_stdout(sys.stderr):
+        made = [relaygym.make_policy(name, scenario) for name in policies]
+        records = [relaygym.analyze(each, progress=True, **settings).to_dict() for each in made]
     if output_format == "csv":  # the distribution is a list per policy, and has no place in a row
         for record in records:
             del record["states"], record["stationary"]
@@ -76,7 +87,7 @@ def analyze(
     counts = ", ".join(
         f"{key} {n:,}" for key, n in records[0]["operations"].items() if n is not None
     )
-    note = f"{task}. {_INTERVALS}\nThe paper's operation counts: {counts}."
+    note = f"{_title(task, changes)}. {_INTERVALS}\nThe paper's operation counts: {counts}."
     output.emit(records, output_format, columns + _if_any(records, "invalid_rate"), note)
 
 
@@ -117,13 +128,12 @@ def leaderboard(
         tradeoff.check_target(plot, overwrite, list(scenarios.values()))
     records = []
     for name, scenario in scenarios.items():
-        ranked = board.leaderboard(scenario, policies or None, progress=True, **settings)
+        with redirect_stdout(sys.stderr):
+            ranked = board.leaderboard(scenario, policies or None, progress=True, **settings)
         records += [{"task": name} | record for record in ranked]
         if output_format == "table":
             columns = ["reward", "share_of_optimum", "ber", "delay", "throughput"]
-            note = f"{name}, {ranked[0]['slots']:,} slots, seed {ranked[0]['seed']}. {_INTERVALS}"
-            if any(record["ber"] == 0 for record in ranked):
-                note += f" {_LIMITS}"
+            note = _note(_title(name, changes), ranked)
             if ranked[0]["no_optimum"]:
                 note += f"\nNo optimum: {ranked[0]['no_optimum']}."
             output.emit(ranked, "table", columns + _if_any(ranked, "drop_rate"), note + "\n")

@@ -172,7 +172,7 @@ def _plot(
             notes["none seen: 95% upper limit"] = Line2D([], [], color="k", **_LIMIT)
         elif y is None or (log and y <= 0):
             why = "not measured" if y is None else "not above 0"
-            notes[f"left out where {why}"] = Line2D([], [], ls="")
+            notes[f"(points are left out where {why})"] = Line2D([], [], ls="")
             continue
         else:
             line[-1] = y

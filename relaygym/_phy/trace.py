@@ -95,7 +95,8 @@ def _load(path: Path, stamp: object, shapes: tuple[tuple[int, ...], ...], direct
         arrays["sd"] = np.zeros((*arrays["sr"].shape[:1], *shapes[0]))
     for name in HOPS:
         if name not in arrays:
-            raise InputError(f"it has no array {name!r}; a trace holds sd, sr and rd")
+            hint = ", or no sd with var_sd=0" if name == "sd" else ""
+            raise InputError(f"it has no array {name!r}; a trace holds sd, sr and rd{hint}")
     hops = [_checked(name, arrays[name], shape) for name, shape in zip(HOPS, shapes, strict=True)]
     lengths = [len(hop) for hop in hops]
     if len(set(lengths)) > 1:

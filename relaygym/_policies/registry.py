@@ -66,6 +66,8 @@ def make_policy(policy: Any, env: Any = None, **options: Any) -> Policy:
             from relaygym_agents.pretrained import load_pretrained
 
             made = load_pretrained(rest or None, scenario, **options)
+        elif name.endswith(".py"):
+            raise InputError(f"policy={name!r}: name the policy in the file, as {name}:NAME")
         elif (name and Path(name).exists()) or (not rest and os.sep in name):
             from relaygym_agents.run import load_selector
 
@@ -100,6 +102,8 @@ def _builtin(name: str, builtin: Builtin, scenario: Scenario, options: dict[str,
                 options["fall_through"] = True
             elif builtin.parameter is None:
                 raise InputError("this policy takes no parameter")
+            elif part == "best":
+                raise InputError("only `leaderboard` tunes a parameter; give a number here")
             elif builtin.parameter in options:
                 flag = ", and then :fall_through if wanted" if "fall_through" in keywords else ""
                 raise InputError(f"give one {builtin.parameter}{flag}")

@@ -150,3 +150,29 @@ def test_progress_shows_on_a_terminal_and_stays_off_stdout():
     os.close(terminal)
     assert b"mmd" in shown
     assert b"%" in shown
+
+
+@pytest.mark.parametrize("command", ["evaluate", "analyze", "leaderboard"])
+def test_a_policy_that_prints_leaves_the_json_whole(command, cli, tmp_path):
+    path = tmp_path / "noisy.py"
+    path.write_text("print('loaded')\ndef act(obs):\n    print('called')\n    return 0\n")
+    size = "--samples" if command == "analyze" else "--slots"
+    arguments = ["--policy", f"{path}:act", "--set", "relays=1", size, 1024, "--format", "json"]
+    status, printed, error = cli(command, *arguments)
+    assert (status, json.loads(printed)[0]["throughput"]) == (0, 1)
+    assert "called" in error
+
+
+def test_a_table_names_its_changes(cli):
+    printed = cli("evaluate", "--policy", "direct", "--set", "var_sr=[2,1,1]", "--slots", 100)[1]
+    assert "SwitchedMaxLink-v0 var_sr=[2, 1, 1], 100 slots" in printed
+
+
+@pytest.mark.parametrize(
+    ("policy", "hint"),
+    [("mine.py", "mine.py:NAME"), ("switched:best", "leaderboard"), ("no/run", "does not exist")],
+)
+def test_near_misses_get_a_hint(policy, hint, cli):
+    status, _, error = cli("evaluate", "--policy", policy)
+    assert status == 2
+    assert hint in error

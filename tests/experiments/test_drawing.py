@@ -44,7 +44,7 @@ def test_unsettled_and_unmeasured_points_are_marked():
     np.testing.assert_array_equal(lines(figure, "unsettled")[0].get_xydata(), [[0, 0.1]])
     assert legend(figure)[1:] == [
         "buffers not settled: may be biased",
-        "left out where not measured",
+        "(points are left out where not measured)",
     ]
 
 

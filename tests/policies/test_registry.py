@@ -56,7 +56,7 @@ def test_a_function_of_the_channels():
         ("", "unknown policy"),
         ("absent_module:f", "No module named 'absent_module'"),
         ("math:pi", "must be a name, a function"),
-        ("logs/absent", "no run.json"),
+        ("logs/absent", "does not exist"),
         (lambda _: 8, "returned action=8: must be an integer from 0 to 7"),
         (lambda _: 0.5, "returned action=0.5"),
         (lambda _: (0, None), "must return one action"),
