@@ -24,7 +24,7 @@ SNR = MMD + "grid: {snr_db: [0, 5]}\n"
         ('policies: [{policy: qn, label: "a\\nb"}]', "one line of text"),
         ("policies: [{policy: qn, lable: a}]", "Did you mean 'label'"),
         ("policies: [{policy: pretrained, checkpoint: last}]", "for a run's folder only"),
-        ("policies: [runs/none]", "it has no run.json"),
+        ("policies: [runs/none]", "does not exist"),
         ("policies: [optimal]\ngrid: {deadline: [null, 5]}", "at deadline=5"),
         (MMD + "task: Switched-v0", "unknown task"),
         (MMD + "scenario: {relay: 3}", "Did you mean 'relays'"),
