@@ -15,7 +15,9 @@ GENERAL = "general"
 _FOLDER = Path(__file__).with_name("weights")
 
 
-def load_pretrained(name: str | None, scenario: Scenario) -> Selector:
+def load_pretrained(
+    name: str | None, scenario: Scenario, observation: str | None = None
+) -> Selector:
     """The named weights, or without a name those of the task nearest to the scenario."""
     if name is None:
         name, changed = _nearest(scenario)
@@ -29,10 +31,12 @@ def load_pretrained(name: str | None, scenario: Scenario) -> Selector:
         raise unknown("pretrained selector", name, [*TASKS.values(), GENERAL])
     if reason := Run.open(_FOLDER / name).misfit(scenario):
         raise InputError(f"pretrained:{name} does not fit {reason}")
-    return load_selector(_FOLDER / name, scenario)
+    selector = load_selector(_FOLDER / name, scenario)
+    selector.assumes_reward = True
+    return selector
 
 
-def names_for(scenario: Scenario) -> list[str]:
+def names_for(scenario: Scenario, observation: str | None = None) -> list[str]:
     """The shipped selectors that belong on a scenario's leaderboard."""
     names = [] if _nearest(scenario)[1] else ["pretrained"]
     if Run.open(_FOLDER / GENERAL).misfit(scenario) is None:
@@ -44,6 +48,8 @@ def _nearest(scenario: Scenario) -> tuple[str, list[str]]:
     """The task whose run fits and differs in the fewest fields, and those fields."""
     wanted, candidates = scenario.to_dict(), []
     for name in TASKS.values():
+        if not (_FOLDER / name).exists():
+            continue
         run = Run.open(_FOLDER / name)
         changed = [key for key, value in run.scenario.to_dict().items() if value != wanted[key]]
         candidates.append((run.misfit(scenario) is not None, name, changed))

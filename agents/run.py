@@ -6,6 +6,7 @@ The files hold JSON and plain arrays, so opening a run executes nothing from it.
 import dataclasses
 import io
 import json
+import os
 import platform
 from dataclasses import dataclass
 from importlib import metadata
@@ -28,6 +29,7 @@ from .selector import Selector
 
 FORMAT_VERSION = 1
 DESCRIPTION = "run.json"
+SEEDS = "seeds.json"
 
 _CHECKPOINT = rules.choice("best", "last")
 _MAX_JSON_BYTES = 2**20
@@ -129,6 +131,18 @@ class Run:
         """The policy that a checkpoint's arrays give in a scenario."""
         weights = {name: arrays[name].astype(np.float32) for name in self.shapes}
         return Selector(scenario, self.config, self.inputs, weights)
+
+
+def seed_folders(path: str | os.PathLike[str]) -> list[Path]:
+    """The runs in a folder made by `--seeds`, in the order of their seeds. Otherwise empty."""
+    index = Path(path) / SEEDS
+    if not index.is_file():
+        return []
+    try:
+        seeds = rules.list_of(rules.SEED).check("seeds", json.loads(index.read_bytes())["seeds"])
+    except (ValueError, TypeError, KeyError, RecursionError) as error:
+        raise InputError(f"cannot read {index}: {error}") from None
+    return [index.with_name(f"seed-{seed}") for seed in seeds]
 
 
 def load_selector(folder: Path, scenario: Scenario, checkpoint: str = "best") -> Selector:
