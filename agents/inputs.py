@@ -10,7 +10,6 @@ import numpy as np
 from relaygym import Observation, Scenario
 from relaygym._jit import Array
 from relaygym._phy.trace import load_trace
-from relaygym._policies.simple import slot_rewards
 
 # A link's part is its four features, centred, and then its expected reward in this slot.
 LINK = 5
@@ -86,7 +85,7 @@ class Inputs:
         count, present = len(fill), scenario.relays
         links = np.empty((count, scenario.links, LINK), np.float32)
         links[..., :REWARD] = (observation.features - _CENTRE) * _SPREAD
-        rewards = slot_rewards(observation) * observation.action_mask  # a forbidden action idles
+        rewards = observation.rewards * observation.action_mask  # a forbidden action idles
         links[..., REWARD] = np.clip(rewards[:, :-1], *_REWARD_RANGE)
 
         inputs = np.zeros((count, self.length(relays)), np.float32)

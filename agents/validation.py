@@ -7,7 +7,7 @@ import numpy as np
 from torch.utils.tensorboard import SummaryWriter
 
 from relaygym import Policy, Result, Scenario, make_policy
-from relaygym._analysis.states import NotCoveredError
+from relaygym._chain.states import NotCoveredError
 from relaygym._evaluation.simulation import Simulation
 from relaygym._phy.trace import trace_slots
 

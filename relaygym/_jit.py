@@ -19,9 +19,24 @@ _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {
 
 
 @functools.cache
-def _sources_digest() -> str:
-    """A hash of every module with compiled code."""
-    sources = (path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
+def _source(module: str) -> tuple[bytes, list[str]]:
+    """A module's text, and the dotted names that it imports from this package."""
+    path = Path(__file__).parents[1].joinpath(*module.split(".")).with_suffix(".py")
+    text = path.read_bytes() if path.is_file() else b""
+    found = re.findall(r"^from (relaygym\S*) import (\([^)]*|.*)", text.decode(), re.MULTILINE)
+    members = [f"{source}.{name}" for source, names in found for name in re.findall(r"\w+", names)]
+    return text, [source for source, _ in found] + members
+
+
+@functools.cache
+def _sources_digest(module: str) -> str:
+    """A hash of the compiled code in a module, and in all that it imports."""
+    reached, waiting = {module}, [module]
+    while waiting:
+        new = set(_source(waiting.pop())[1]) - reached
+        reached |= new
+        waiting += new
+    sources = (_source(name)[0] for name in sorted(reached))
     compiled = [text for text in sources if re.search(rb"@(\w*kernel|inline|intrinsic)\b", text)]
     return hashlib.sha256(b"".join(compiled)).hexdigest()[:10]
 
@@ -30,7 +45,7 @@ def kernel(function: F, **options: bool) -> F:
     """Compile on first use, and cache the result on disk if any cache folder is writable."""
     # Numba checks only a kernel's own file, and would run stale code after a helper in another
     # file changed. It names cache files by `__qualname__`, so the hash goes there.
-    function.__qualname__ += f"_{_sources_digest()}"
+    function.__qualname__ += f"_{_sources_digest(function.__module__)}"
     try:
         return cast(F, numba.njit(cache=True, **_OPTIONS, **options)(function))
     except RuntimeError:

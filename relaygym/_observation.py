@@ -171,6 +171,20 @@ class Observation:
         return allowed_actions(self.scenario, self.fill, full=1)
 
     @property
+    def rewards(self) -> Array:
+        """(2N + 2,) each action's expected built-in reward, less that of idling.
+
+        It takes the channel shown at face value, and does not say whether an action is allowed.
+        """
+        scenario, ages, loss = self.scenario, self.ages, self.loss
+        rewards = np.tile(sure_reward(scenario), (*loss.shape[:-1], 1))
+        rewards[..., :-1] -= scenario.error_weight * loss
+        if ages is not None:  # sending a set in its last slot saves its loss, but not its place
+            saved = scenario.error_weight - scenario.delay_weight
+            rewards[..., scenario.relays + 1 : -1] += saved * (ages[..., 0] == scenario.deadline)
+        return rewards
+
+    @property
     def sd(self) -> Array:
         """(M, M) the estimated direct channel, receive antennas by transmit antennas."""
         return self._matrices("sd")
@@ -199,6 +213,12 @@ class Observation:
         ends = np.cumsum([math.prod(shape) for shape in shapes.values()])
         part = np.split(entries, ends[:-1], axis=-1)[list(shapes).index(hop)]
         return part.reshape(*part.shape[:-1], *shapes[hop])
+
+
+def sure_reward(scenario: Scenario) -> Array:
+    """(2N + 2,) each action's reward before losses, less the price of the sets already queued."""
+    price = scenario.delay_weight
+    return np.repeat([1, -price, 1 + price, 0], [1, scenario.relays, scenario.relays, 1])
 
 
 def allowed_actions(scenario: Scenario, content: Array, full: float) -> Array:

@@ -12,7 +12,7 @@ from PIL import Image
 import relaygym
 from relaygym._evaluation.tally import FIGURES
 from relaygym._experiments.config import read_sweep
-from relaygym._policies.registry import BUILTINS
+from relaygym._policies.builtins import BUILTINS
 from relaygym._tasks import read_task
 from relaygym_agents.config import TrainConfig, resolve
 

@@ -7,9 +7,9 @@ import numpy as np
 from scipy import sparse
 
 from relaygym._analysis import formulas
-from relaygym._analysis.samples import sample_count, sample_slots
-from relaygym._analysis.states import States, require_memoryless
-from relaygym._analysis.stationary import long_run_shares
+from relaygym._chain.samples import sample_count, sample_slots
+from relaygym._chain.states import States, require_memoryless
+from relaygym._chain.stationary import long_run_shares
 from relaygym._evaluation import tally
 from relaygym._evaluation.intervals import ratio_interval
 from relaygym._evaluation.result import Figures

@@ -4,16 +4,16 @@ from typing import Any
 
 from matplotlib import pyplot
 
-from relaygym._envs import drawing
+from relaygym._envs import image
 from relaygym._envs.common import RENDER_FPS
-from relaygym._envs.render import Scene, as_text
+from relaygym._envs.scene import Scene, as_text
 
 
 class Window:
     """Shows scenes at the env's frame rate. Once the user closes it, it shows no more."""
 
     def __init__(self) -> None:
-        self._figure: Any = pyplot.figure(figsize=(drawing.WIDTH / 100, drawing.HEIGHT / 100))
+        self._figure: Any = pyplot.figure(figsize=(image.WIDTH / 100, image.HEIGHT / 100))
         self._on_screen = self._figure.canvas.required_interactive_framework is not None
         self._image: Any = None
 
@@ -25,11 +25,11 @@ class Window:
             if self._image is None:
                 axes = self._figure.add_axes((0, 0, 1, 1))
                 axes.set_axis_off()
-                self._image = axes.imshow(drawing.draw(scene))
+                self._image = axes.imshow(image.draw(scene))
                 self._figure.canvas.manager.set_window_title("relaygym")
                 self._figure.show()
             else:
-                self._image.set_data(drawing.draw(scene))
+                self._image.set_data(image.draw(scene))
             self._figure.canvas.draw_idle()
             self._figure.canvas.start_event_loop(1 / RENDER_FPS)
 

@@ -7,13 +7,14 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from relaygym._analysis.states import States, require_memoryless
+from relaygym._chain.states import States, require_memoryless
 from relaygym._experiments import digests
 from relaygym._experiments.blocks import LABEL, items, refuse_repeats
 from relaygym._input import rules
 from relaygym._input.errors import InputError, show, unknown
 from relaygym._policies.base import Policy
-from relaygym._policies.registry import BUILTINS, PRETRAINED, make_policy
+from relaygym._policies.builtins import BUILTINS
+from relaygym._policies.registry import PRETRAINED, make_policy
 from relaygym._scenario import Scenario
 
 BUILTIN, LEARNED, OWN = "built-in", "learned", "own"

@@ -3,13 +3,14 @@
 from collections.abc import Sequence
 from typing import Any
 
-from relaygym._analysis.optimum import solve
-from relaygym._analysis.states import NotCoveredError
+from relaygym._chain.optimum import solve
+from relaygym._chain.states import NotCoveredError
 from relaygym._evaluation.simulation import checked_slots, evaluate
 from relaygym._input import rules
 from relaygym._leaderboard.tuning import BEST, tuned_name
 from relaygym._phy.trace import trace_slots
-from relaygym._policies.registry import BUILTINS, make_policy
+from relaygym._policies.builtins import BUILTINS
+from relaygym._policies.registry import make_policy
 from relaygym._progress import progress_bar
 from relaygym._scenario import Scenario
 from relaygym._tasks import as_scenario

@@ -5,11 +5,11 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from relaygym._analysis.states import NotCoveredError
+from relaygym._chain.states import NotCoveredError
 from relaygym._evaluation.simulation import evaluate
 from relaygym._files import refuse_existing, write_atomic
 from relaygym._input.errors import InputError
-from relaygym._policies.registry import BUILTINS
+from relaygym._policies.builtins import BUILTINS
 from relaygym._scenario import Scenario
 
 Record = Mapping[str, Any]

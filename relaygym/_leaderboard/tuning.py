@@ -5,7 +5,8 @@ import numpy as np
 from relaygym._evaluation.simulation import Simulation
 from relaygym._input.errors import unknown
 from relaygym._phy.trace import trace_slots
-from relaygym._policies.registry import BUILTINS, make_policy
+from relaygym._policies.builtins import BUILTINS
+from relaygym._policies.registry import make_policy
 from relaygym._scenario import Scenario
 
 BEST = "best"

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from relaygym._analysis.optimum import solve
+from relaygym._chain.optimum import solve
 from relaygym._jit import Array
 from relaygym._observation import Observation
 from relaygym._policies.simple import Greedy

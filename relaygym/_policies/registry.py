@@ -4,38 +4,16 @@ import inspect
 import os
 import re
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from relaygym._input.errors import InputError, unknown
 from relaygym._observation import env_attribute
-from relaygym._policies import max_link, optimal, simple, threshold, two_phase, user
+from relaygym._policies import user
 from relaygym._policies.base import Policy
+from relaygym._policies.builtins import BUILTINS, make_builtin
 from relaygym._scenario import Scenario
 from relaygym._tasks import as_scenario
 
-
-class Builtin(NamedTuple):
-    """A built-in policy, and the keyword that the number in `name:number` sets."""
-
-    make: type[Policy]
-    parameter: str | None = None
-
-
-BUILTINS = {
-    "switched": Builtin(max_link.SwitchedMaxLink, "switch"),
-    "mmd": Builtin(max_link.MmdMaxLink),
-    "qn": Builtin(max_link.QnMaxLink),
-    "direct": Builtin(simple.Direct),
-    "greedy": Builtin(simple.Greedy),
-    "random": Builtin(simple.Random),
-    "outage": Builtin(threshold.Outage, "rate"),
-    "drain-first": Builtin(threshold.DrainFirst, "rate"),
-    "buffer-aware": Builtin(threshold.BufferAware, "rate"),
-    "brs": Builtin(two_phase.BestRelay),
-    "max-max": Builtin(two_phase.MaxMax),
-    "hrs": Builtin(two_phase.Hybrid),
-    "optimal": Builtin(optimal.Optimal),
-}
 PRETRAINED = "pretrained"
 
 
@@ -60,7 +38,7 @@ def make_policy(policy: Any, env: Any = None, **options: Any) -> Policy:
         family, _, rest = name.partition(":")
         family = family.strip().lower().replace("_", "-")
         if isinstance(policy, str) and family in BUILTINS:
-            made = _builtin(name, BUILTINS[family], scenario, options)
+            made = make_builtin(name, BUILTINS[family], scenario, options)
             name += ":fall_through" if options.get("fall_through") and "fall" not in name else ""
         elif isinstance(policy, str) and family == PRETRAINED:
             from relaygym_agents.pretrained import load_pretrained
@@ -88,27 +66,3 @@ def _adopt(candidate: Any, scenario: Scenario, kind: str | None, options: dict[s
     if kind is not None and not (isinstance(candidate, Policy) or inspect.isclass(candidate)):
         options = {"observation": kind} | options
     return user.adopt(candidate, scenario, **options)
-
-
-def _builtin(name: str, builtin: Builtin, scenario: Scenario, options: dict[str, Any]) -> Policy:
-    keywords = list(inspect.signature(builtin.make).parameters)[1:]
-    options = dict(options)
-    try:
-        for key in options:
-            if key not in keywords:
-                raise unknown("option", key, keywords or ["none"])
-        for part in name.split(":")[1:]:
-            if part.replace("-", "_") == "fall_through" and "fall_through" in keywords:
-                options["fall_through"] = True
-            elif builtin.parameter is None:
-                raise InputError("this policy takes no parameter")
-            elif part == "best":
-                raise InputError("only `leaderboard` tunes a parameter; give a number here")
-            elif builtin.parameter in options:
-                flag = ", and then :fall_through if wanted" if "fall_through" in keywords else ""
-                raise InputError(f"give one {builtin.parameter}{flag}")
-            else:
-                options[builtin.parameter] = part
-        return builtin.make(scenario, **options)
-    except InputError as error:
-        raise type(error)(f"policy {name!r}: {error}") from None

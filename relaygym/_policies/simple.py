@@ -8,24 +8,6 @@ from relaygym._input import rules
 from relaygym._jit import Array
 from relaygym._observation import Observation
 from relaygym._policies.base import Reference
-from relaygym._scenario import Scenario
-
-
-def sure_reward(scenario: Scenario) -> Array:
-    """(2N + 2,) each action's reward before losses, less the price of the sets already queued."""
-    price = scenario.delay_weight
-    return np.repeat([1, -price, 1 + price, 0], [1, scenario.relays, scenario.relays, 1])
-
-
-def slot_rewards(observation: Observation) -> Array:
-    """(batch, 2N + 2) each action's expected reward, up to a constant per observation."""
-    scenario, ages = observation.scenario, observation.ages
-    rewards = np.tile(sure_reward(scenario), (len(observation.raw), 1))
-    rewards[:, :-1] -= scenario.error_weight * observation.loss
-    if ages is not None:  # sending a set in its last slot saves its loss, but not its place
-        saved = scenario.error_weight - scenario.delay_weight
-        rewards[:, scenario.relays + 1 : -1] += saved * (ages[:, :, 0] == scenario.deadline)
-    return rewards
 
 
 class Direct(Reference):
@@ -40,7 +22,7 @@ class Greedy(Reference):
 
     def scores(self, observation: Observation) -> Array:
         """(batch, 2N + 2) what each action is worth, up to a constant per observation."""
-        return slot_rewards(observation)
+        return observation.rewards
 
     def act(self, observation: Observation) -> Array:
         return self.best(self.scores(observation), observation.action_mask)

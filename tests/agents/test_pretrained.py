@@ -11,7 +11,7 @@ import pytest
 import torch
 
 import relaygym
-from relaygym._policies.registry import BUILTINS
+from relaygym._policies.builtins import BUILTINS
 from relaygym._tasks import TASKS
 from relaygym_agents import pretrained, training
 from relaygym_agents.run import Run

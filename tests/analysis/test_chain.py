@@ -7,8 +7,8 @@ from scipy import sparse
 
 import relaygym
 from relaygym import Scenario
-from relaygym._analysis.states import States
-from relaygym._analysis.stationary import long_run_shares
+from relaygym._chain.states import States
+from relaygym._chain.stationary import long_run_shares
 
 SHARED = [
     "ber_bound", "pep", "throughput", "delay", "sum_rate", "direct_share", "reward", "outage",

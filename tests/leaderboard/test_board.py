@@ -5,7 +5,7 @@ from PIL import Image
 
 import relaygym
 from relaygym._leaderboard.tuning import tuned_name
-from relaygym._policies.registry import BUILTINS
+from relaygym._policies.builtins import BUILTINS
 
 MOBILE = "SwitchedMaxLink-Mobile-v0"
 

@@ -7,7 +7,7 @@ import pytest
 
 import relaygym
 from relaygym import Scenario
-from relaygym._policies.registry import BUILTINS
+from relaygym._policies.builtins import BUILTINS
 
 ID = "SwitchedMaxLink-v0"
 N, L, IDLE = 3, 3, 7

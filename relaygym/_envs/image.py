@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
-from relaygym._envs.render import Scene
+from relaygym._envs.scene import Scene
 from relaygym._jit import Array
 
 WIDTH, HEIGHT = 640, 400

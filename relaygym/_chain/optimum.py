@@ -13,11 +13,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relaygym._analysis.samples import sample_count, sample_slots
-from relaygym._analysis.states import NotCoveredError, States, require_memoryless
+from relaygym._chain.samples import sample_count, sample_slots
+from relaygym._chain.states import NotCoveredError, States, require_memoryless
 from relaygym._jit import Array, kernel
+from relaygym._observation import sure_reward
 from relaygym._phy.metrics import LOSS
-from relaygym._policies.simple import sure_reward
 from relaygym._scenario import Scenario
 
 _TOLERANCE = 1e-6

@@ -7,8 +7,8 @@ from scipy import optimize, sparse
 
 import relaygym
 from relaygym import Scenario
-from relaygym._analysis.optimum import solve, value_iteration
-from relaygym._analysis.states import States
+from relaygym._chain.optimum import solve, value_iteration
+from relaygym._chain.states import States
 
 
 def test_figures_of_the_default_optimum():

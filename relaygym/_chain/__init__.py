@@ -1,0 +1,1 @@
+"""The Markov chain over the buffers: its states, its long run, and its optimum."""
