@@ -182,6 +182,8 @@ class Observation:
         if ages is not None:  # sending a set in its last slot saves its loss, but not its place
             saved = scenario.error_weight - scenario.delay_weight
             rewards[..., scenario.relays + 1 : -1] += saved * (ages[..., 0] == scenario.deadline)
+        if scenario.target_rate is not None:  # a link that is down moves nothing, as idling does
+            rewards[..., :-1] *= loss < 0.5
         return rewards
 
     @property

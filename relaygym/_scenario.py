@@ -63,6 +63,8 @@ class Scenario(Settings):
         antenna_correlation: Correlation of neighbouring antennas, at every node.
         deadline: Slots that a set may wait before it is dropped. None means no limit.
         trace: A .npz or .mat file of channels, replayed in place of generated ones.
+        target_rate: R of the fixed-rate model: a link carries a set without loss if half its rate
+            is at least R, and else not at all. None means symbols through noise.
     """
 
     relays: int = setting(3, rules.integer(1, 256))
@@ -87,6 +89,7 @@ class Scenario(Settings):
     antenna_correlation: float = setting(0, rules.number(0, 1))
     deadline: int | None = setting(None, rules.optional(rules.integer(1, 1_000_000)))
     trace: str | None = setting(None, rules.optional(Rule("a file's path", os.fsdecode)))
+    target_rate: float | None = setting(None, rules.optional(rules.number(0, 1000)))
 
     def __post_init__(self) -> None:
         super().__post_init__()

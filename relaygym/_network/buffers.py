@@ -7,8 +7,9 @@ from relaygym._phy import metrics
 from relaygym._scenario import Scenario
 
 # Columns of a slot's integer record. LINK is the action carried out, idle if the one asked for
-# was forbidden. SEQUENCE numbers the set that moved (−1 if none), and PLACE is where it lay or now
-# lies in the relay's ring. IN_ORDER counts the sets that the destination has passed on or given up.
+# was forbidden or its link was down. SEQUENCE numbers the set that moved (−1 if none), and PLACE is
+# where it lay or now lies in the relay's ring. IN_ORDER counts the sets that the destination has
+# passed on or given up.
 (
     LINK,
     INVALID,
@@ -33,7 +34,7 @@ VALUE_COLUMNS = 5
 # each place in each ring the sequence number and the slot of arrival of its set.
 CLOCK, NEXT_SEQUENCE, LEVELS = range(3)
 
-_ERROR_WEIGHT, _DELAY_WEIGHT, _DIRECT, _CAPACITY, _DEADLINE = range(5)
+_ERROR_WEIGHT, _DELAY_WEIGHT, _DIRECT, _CAPACITY, _DEADLINE, _FIXED_RATE = range(6)
 
 
 def empty_state(scenario: Scenario, envs: int) -> Array:
@@ -44,7 +45,8 @@ def empty_state(scenario: Scenario, envs: int) -> Array:
 def constants(scenario: Scenario) -> Array:
     """The scenario as the kernels take it. Each argument adds time to a single env's step."""
     s = scenario
-    return np.array([s.error_weight, s.delay_weight, s.var_sd > 0, s.buffer_sets, s.deadline or 0])
+    sizes = s.var_sd > 0, s.buffer_sets, s.deadline or 0, s.target_rate is not None
+    return np.array([s.error_weight, s.delay_weight, *sizes])
 
 
 @inline
@@ -102,13 +104,17 @@ def move(
     for env in range(len(actions)):
         link, clock, upcoming = actions[env], state[env, CLOCK], state[env, NEXT_SEQUENCE]
         sequence, place, delivered, delay = -1, 0, 0, 0
+        row, column = np.uint64(min(link, idle - 1)), np.uint64(lane + env)
+        allowed, up = True, fixed[_FIXED_RATE] == 0 or table[metrics.LOSS, row, column] == 0
         if link == 0:
-            if fixed[_DIRECT] > 0:
+            allowed = fixed[_DIRECT] > 0
+            if allowed and up:
                 sequence, delivered = upcoming, 1
                 upcoming += 1
         elif link <= relays:
             relay = link - 1
-            if state[env, LEVELS + relay] < capacity:
+            allowed = state[env, LEVELS + relay] < capacity
+            if allowed and up:
                 sequence = upcoming
                 upcoming += 1
                 place = _wrap(state[env, heads + relay] + state[env, LEVELS + relay], capacity)
@@ -117,7 +123,8 @@ def move(
                 state[env, LEVELS + relay] += 1
         elif link < idle:
             relay = link - 1 - relays
-            if state[env, LEVELS + relay] > 0:
+            allowed = state[env, LEVELS + relay] > 0
+            if allowed and up:
                 place = state[env, heads + relay]
                 entry = _entry(relays, capacity, relay, place)
                 sequence, delivered, delay = state[env, entry], 1, clock - state[env, entry + 1]
@@ -146,15 +153,15 @@ def move(
 
         loss = bound = distance = rate = 0.0
         if sequence >= 0:
-            row, column = np.uint64(link), np.uint64(lane + env)
             loss, bound = table[metrics.LOSS, row, column], table[metrics.BOUND, row, column]
+        if allowed and link < idle:
             distance, rate = table[metrics.DISTANCE, row, column], table[metrics.RATE, row, column]
         loss += dropped
         cost = fixed[_ERROR_WEIGHT] * loss + fixed[_DELAY_WEIGHT] * queued
         values[env, REWARD], values[env, LOSS], values[env, BOUND] = delivered - cost, loss, bound
         values[env, DISTANCE], values[env, RATE] = distance, rate
         counts[env, LINK] = link if sequence >= 0 else idle
-        counts[env, INVALID] = sequence < 0 and link != idle
+        counts[env, INVALID] = not allowed
         counts[env, DELIVERED], counts[env, QUEUED] = delivered, queued
         counts[env, DROPPED], counts[env, DELAY] = dropped, delay
         counts[env, SEQUENCE], counts[env, IN_ORDER], counts[env, PLACE] = sequence, in_order, place

@@ -14,7 +14,7 @@ from relaygym._jit import Array, inline, kernel, lean_kernel
 from relaygym._phy import gram, layout, simd
 from relaygym._phy.channels import Channels
 from relaygym._phy.constellation import codebook
-from relaygym._phy.metrics import BOUND, DISTANCE, LOSS, RATE, TABLE_ROWS
+from relaygym._phy.metrics import BOUND, DISTANCE, RATE, TABLE_ROWS, fill_loss
 from relaygym._scenario import Scenario
 
 _RANK_TOLERANCE = 1e-14
@@ -57,8 +57,8 @@ class Hop:
         gram.search(self._grams[0], book.differences, book.weights, rows[DISTANCE], rows[BOUND])
         if self.mismatched:
             mismatched_bound(self.believed, self.actual, book.vectors, book.bit_counts, rows[BOUND])
-        gram.fill_loss(rows[BOUND], self._scenario.packet_bits, rows[LOSS])
         gram.fill_rate(self._grams[int(self.mismatched)].copy(), rows[RATE])
+        fill_loss(self._scenario, rows)
         return rows
 
 

@@ -46,8 +46,8 @@ class Metrics:
         gram.search(self._link_gram, book.differences, book.weights, rows[DISTANCE], rows[BOUND])
         if self._scenario.antenna_sets == 1:
             rows[MMD] = rows[DISTANCE]
-        gram.fill_loss(rows[BOUND], self._scenario.packet_bits, rows[LOSS])
         gram.fill_rate(self._link_gram, rows[RATE])
+        fill_loss(self._scenario, rows)
 
     def fill_selection(self, channels: Array, table: Array) -> None:
         """Choose the transmitting sets, and write the QN row. With U > 1, the MMD row too."""
@@ -69,6 +69,14 @@ class Metrics:
             self.chosen,
         )
         table[MMD, 1 : 1 + scenario.relays] *= self._balance
+
+
+def fill_loss(scenario: Scenario, rows: Array) -> None:
+    """Write the LOSS row. At a fixed rate it is 1 for a link that is down, and nothing errs."""
+    if scenario.target_rate is None:
+        gram.fill_loss(rows[BOUND], scenario.packet_bits, rows[LOSS])
+    else:
+        rows[LOSS], rows[BOUND] = rows[RATE] < 2 * scenario.target_rate, 0
 
 
 def balance_factor(scenario: Scenario) -> float:
