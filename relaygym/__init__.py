@@ -3,28 +3,36 @@
 from relaygym import _tasks
 from relaygym._analysis.chain import Analysis, analyze
 from relaygym._analysis.formulas import operation_counts
+from relaygym._chain.states import NotCoveredError
 from relaygym._envs.single import SwitchedMaxLinkEnv
 from relaygym._envs.vector import SwitchedMaxLinkVectorEnv
+from relaygym._evaluation.resolution import UnresolvedWarning
 from relaygym._evaluation.result import Result
 from relaygym._evaluation.simulation import UnsettledWarning, evaluate
 from relaygym._experiments.paper import reproduce
 from relaygym._experiments.run import sweep
+from relaygym._input.errors import InputError
 from relaygym._leaderboard.board import leaderboard
 from relaygym._observation import Observation, decode_observation
 from relaygym._policies.base import Policy
 from relaygym._policies.registry import make_policy
+from relaygym._reward import Slot
 from relaygym._scenario import Scenario
 from relaygym._tasks import load_task
 from relaygym._version import __version__
 
 __all__ = [
     "Analysis",
+    "InputError",
+    "NotCoveredError",
     "Observation",
     "Policy",
     "Result",
     "Scenario",
+    "Slot",
     "SwitchedMaxLinkEnv",
     "SwitchedMaxLinkVectorEnv",
+    "UnresolvedWarning",
     "UnsettledWarning",
     "__version__",
     "analyze",

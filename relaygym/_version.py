@@ -1,1 +1,4 @@
-__version__ = "0.1.0"
+__version__ = "0.2.0"
+
+# Raise it whenever a figure changes for a seed. Sweeps then measure their stored points again.
+RESULTS_VERSION = 2

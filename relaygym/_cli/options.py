@@ -25,6 +25,11 @@ output_format = click.option(
     default="table",
     help="What to print. Default: table.",
 )
+reward = click.option(
+    "--reward",
+    metavar="FILE.py:NAME",
+    help="Score by this function of a relaygym.Slot, in place of the built-in reward.",
+)
 threads = click.option(
     "--workers", metavar="N", help="Threads. Default: all cores. The figures do not depend on it."
 )

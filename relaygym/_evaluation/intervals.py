@@ -18,6 +18,28 @@ def student_quantile(replicas: int) -> float:
     return float(stdtrit(replicas - 1, 1 - _TAIL))
 
 
+def residuals(numerators: Array, denominators: Array) -> Array:
+    """What each replica adds to the error of Σ numerators / Σ denominators."""
+    total = float(denominators.sum())
+    return (numerators - float(numerators.sum()) / total * denominators) / total
+
+
+def bounded_interval(
+    numerators: Array, denominators: Array, low: float, high: float, unseen: float = 0
+) -> Interval:
+    """The interval of a ratio that cannot leave the range from `low` to `high`.
+
+    Near 1 the rare events are those that keep a share below 1, so its shortfall gets the interval.
+    """
+    if high == 1 and numerators.sum() > denominators.sum() / 2:
+        least, most = ratio_interval(denominators - numerators, denominators, False, unseen)
+        ends = 1 - most, 1 - least
+    else:
+        ends = ratio_interval(numerators, denominators, low < 0, unseen)
+    estimate = float(numerators.sum() / denominators.sum())
+    return min(estimate, float(max(ends[0], low))), max(estimate, float(min(ends[1], high)))
+
+
 def ratio_interval(
     numerators: Array, denominators: Array, signed: bool, unseen: float = 0
 ) -> Interval:
@@ -32,11 +54,11 @@ def ratio_interval(
     """
     count, total = len(numerators), float(denominators.sum())
     estimate = float(numerators.sum()) / total
-    residuals = (numerators - estimate * denominators) / total
-    scale = float(np.abs(residuals).max())
+    errors = residuals(numerators, denominators)
+    scale = float(np.abs(errors).max())
     margin, burst = 0.0, unseen / total
     if scale > 0:  # scaled, because the squares of a bound of 1e-200 would underflow
-        squares, cubes = (float(((residuals / scale) ** power).sum()) for power in (2, 3))
+        squares, cubes = (float(((errors / scale) ** power).sum()) for power in (2, 3))
         margin = student_quantile(count) * scale * math.sqrt(squares * count / (count - 1))
         burst = max(burst, scale * cubes / squares)
     if signed:
@@ -49,7 +71,7 @@ def ratio_interval(
 
 
 def _gamma_quantile(mean: float, deviation: float, probability: float) -> float:
-    if mean == 0 or deviation <= mean / math.sqrt(_NORMAL_BEYOND):
+    if mean <= 0 or deviation <= mean / math.sqrt(_NORMAL_BEYOND):
         return mean + deviation * float(ndtri(probability))
     shape = (mean / deviation) ** 2
     return mean * float(gammaincinv(shape, probability)) / shape

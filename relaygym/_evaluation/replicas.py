@@ -9,21 +9,16 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from relaygym._evaluation import tally
+from relaygym._evaluation import sizing, tally
 from relaygym._input.errors import InputError
 from relaygym._jit import Array
 from relaygym._network.links import slot_work
-from relaygym._network.network import Network, checked_actions, env_bytes, slot_bytes
+from relaygym._network.network import Network, checked_actions
 from relaygym._observation import Observation
 from relaygym._policies.base import Policy
 from relaygym._progress import Bar
+from relaygym._reward import Reward
 
-_USUAL = 64  # replicas, unless there are slots enough for more
-_FEWEST = 16
-_LARGEST_GROUP = 512
-_GROUP_BYTES = 2**22
-_MOST_GROUPS = 8
-_TOTAL_BYTES = 2**26
 _THREADED_WORK = 2**18  # a smaller step is mostly Python, and threads would only queue for it
 _STEPS_PER_REPORT = 16
 
@@ -38,44 +33,43 @@ def _blas() -> ThreadpoolController:
     return ThreadpoolController().select(user_api="blas")
 
 
-def _power_of_two(number: float) -> int:
-    return 1 << max(0, int(number).bit_length() - 1)
-
-
 class Replicas:
     """As many replicas as suit `slots`. How they are grouped never depends on `workers`."""
 
-    def __init__(self, policy: Policy, slots: int, seed: int, symbols: bool, workers: int) -> None:
+    def __init__(
+        self,
+        policy: Policy,
+        slots: int,
+        seed: int,
+        symbols: bool,
+        workers: int,
+        reward: Reward | None = None,
+    ) -> None:
         scenario = policy.scenario
-        size = env_bytes(scenario, symbols=True)
-        group = min(_LARGEST_GROUP, _power_of_two(_GROUP_BYTES / slot_bytes(scenario)))
-        if scenario.trace is not None or size > _GROUP_BYTES:
-            count = _FEWEST
-        else:  # each replica should be long against its warm-up, which grows as N·L²
-            length = max(2048, 32 * scenario.relays * (scenario.buffer_sets + 1) ** 2)
-            most = min(group * _MOST_GROUPS, _TOTAL_BYTES / size)
-            count = max(_USUAL, _power_of_two(min(slots / length, most)))
+        self.count = group = count = sizing.replica_count(scenario, slots)
+        # Other code may keep a memory that no copy can part, so it gets all replicas as one batch.
+        separable = policy.thread_safe and reward is None
         # Symbols count as work even when none are sent, so that they cannot change the groups.
         work = slot_work(scenario) + scenario.packet_symbols * scenario.symbol_vectors * 4
-        worth_threads = policy.thread_safe and count // 2 * work >= _THREADED_WORK
-        self.count, group = count, min(group, count // 2 if worth_threads else count)
+        if separable:
+            worth_threads = count // 2 * work >= _THREADED_WORK
+            group = min(sizing.largest_group(scenario), count // 2 if worth_threads else count)
 
-        channel_seeds, policy_seeds = np.random.SeedSequence(seed).spawn(2)
-        self._keys = channel_seeds.generate_state(count, np.uint64)
+        self._policy, self.keys = policy, sizing.channel_keys(seed, count)
+        self._seeds = np.random.SeedSequence(seed).spawn(2)[1].generate_state(count, np.uint64)
         self._groups = [
-            _Group(policy.fork(int(own_seed)), slice(i * group, (i + 1) * group), symbols)
-            for i, own_seed in enumerate(policy_seeds.generate_state(count // group, np.uint64))
+            _Group(policy, slice(first, first + group), symbols, reward)
+            for first in range(0, count, group)
         ]
         work = work if symbols else slot_work(scenario)
-        threaded = policy.thread_safe and group * work >= _THREADED_WORK
-        self._workers = min(workers, len(self._groups)) if threaded else 1
-        # Staggered, so that the replicas are not all at the same point of a coherence block.
-        self.restart(2 * (self._keys % np.uint64(scenario.coherence_slots)).astype(np.int64))
+        self._workers = min(workers, len(self._groups)) if group * work >= _THREADED_WORK else 1
 
     def restart(self, slots: Array) -> None:
-        """Empty the buffers, and start each replica at its slot in `slots`."""
-        for group in self._groups:
-            group.network.reset(self._keys[group.members], slots=slots[group.members])
+        """Empty the buffers and the policy's memory, and start each replica at its slot."""
+        for group, seed in zip(self._groups, self._seeds.tolist(), strict=False):
+            group.policy = self._policy.fork(seed)
+            group.policy.restart(np.ones(group.network.envs, bool))
+            group.network.reset(self.keys[group.members], slots=slots[group.members])
             group.seen = group.network.observe()[0]
 
     def levels(self) -> Array:
@@ -105,10 +99,12 @@ class Replicas:
 
 
 class _Group:
-    def __init__(self, policy: Policy, members: slice, symbols: bool) -> None:
+    def __init__(
+        self, policy: Policy, members: slice, symbols: bool, reward: Reward | None
+    ) -> None:
         self.policy, self.members = policy, members
         envs = members.stop - members.start
-        self.network = Network(policy.scenario, envs, policy.observation, symbols, lockstep=True)
+        self.network = Network(policy.scenario, envs, policy.observation, symbols, True, reward)
         self.seen = np.empty(0)
 
     def run(self, lengths: Array, keep_going: Callable[[int], bool]) -> Array:

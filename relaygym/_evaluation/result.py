@@ -1,11 +1,13 @@
 """The figures of one policy in one scenario."""
 
 import dataclasses
+import math
 from dataclasses import dataclass
 from typing import Any
 
 from relaygym._evaluation import tally
-from relaygym._evaluation.intervals import Interval, ratio_interval
+from relaygym._evaluation.intervals import Interval, bounded_interval
+from relaygym._evaluation.resolution import ERROR_FIGURES, FEWEST_EVENTS, is_resolved
 from relaygym._jit import Array
 from relaygym._scenario import Scenario
 from relaygym._version import __version__
@@ -28,6 +30,7 @@ class Figures:
         outage: The share of slots in which nothing was sent.
         queue_length: The mean number of sets in all buffers together.
         invalid_rate: The share of slots with a forbidden action.
+        unresolved: The error figures that rest on too few events to be trusted.
     """
 
     policy: str
@@ -53,6 +56,7 @@ class Figures:
     queue_length_ci: Interval
     invalid_rate: float
     invalid_rate_ci: Interval
+    unresolved: tuple[str, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
         """The record that `--format json` prints."""
@@ -76,6 +80,10 @@ class Result(Figures):
         warmup_slots: The slots that each replica played before measuring began.
         settled: False if the buffers had not reached their long-run state, so that the figures
             may be biased.
+        reward_function: The name of the function or the wrappers that gave `reward`, if it is not
+            the built-in one.
+        wrappers: The wrappers that it was played through.
+        seeds: The training seeds that it is the mean of, if the policy is a folder of several.
     """
 
     ber: float | None
@@ -92,32 +100,37 @@ class Result(Figures):
     replicas: int
     warmup_slots: int
     settled: bool
+    reward_function: str | None = None
+    wrappers: tuple[str, ...] = ()
+    seeds: int | None = None
 
 
-def measure(tallies: Array, scenario: Scenario, symbols: bool) -> dict[str, Any]:
+def measure(
+    tallies: Array, scenario: Scenario, symbols: bool, own_reward: bool = False
+) -> dict[str, Any]:
     """Every figure, interval and count, from one row of tallies per replica."""
     total = tallies.sum(axis=0)
     # The burst that may have gone unseen. With no errors at all it is a whole set decoded at
     # random; the more errors were seen, the more their own sizes are trusted.
     trust = 1 + total[tally.PACKET_ERRORS]
-    unseen = {
+    unseen = dict.fromkeys(("outage", "throughput", "invalid_rate", "reward"), 1) | {
         "ber": max(1, scenario.antennas * scenario.packet_bits / 2 / trust),
         "per": max(1, scenario.antennas / trust),
         "drop_rate": scenario.deadline is not None,
-        "outage": 1,
+        "direct_share": scenario.var_sd > 0,
     }
-    figures: dict[str, Any] = {}
-    for name, figure in tally.FIGURES.items():
+    figures: dict[str, Any] = {"unresolved": ()}
+    for name, (top, bottom, low, high) in tally.FIGURES.items():
         figures[name] = figures[f"{name}_ci"] = None
-        if total[figure.denominator] > 0:
-            figures[name] = float(total[figure.numerator] / total[figure.denominator])
-            low, high = ratio_interval(
-                tallies[:, figure.numerator],
-                tallies[:, figure.denominator],
-                signed=figure.low < 0,
-                unseen=float(unseen.get(name, 0)),
-            )
-            figures[f"{name}_ci"] = float(max(low, figure.low)), float(min(high, figure.high))
+        if total[bottom] == 0 or (name in ERROR_FIGURES and scenario.target_rate is not None):
+            continue
+        sums = tallies[:, top], tallies[:, bottom]
+        high = math.inf if name == "reward" and own_reward else high
+        figures[name] = float(total[top] / total[bottom])
+        figures[f"{name}_ci"] = bounded_interval(*sums, low, high, float(unseen.get(name, 0)))
+        few = name in ("ber", "per") and total[tally.PACKET_ERRORS] < FEWEST_EVENTS
+        if name in ERROR_FIGURES and (few or not is_resolved(*sums)):
+            figures["unresolved"] += (name,)
     for name in ("bit_errors", "bits", "packet_errors", "packets"):
         figures[name] = int(total[getattr(tally, name.upper())]) if symbols else None
     return figures

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from relaygym._evaluation import tally
+from relaygym._evaluation import sizing, tally
 from relaygym._evaluation.replicas import Replicas, available_cores
+from relaygym._evaluation.resolution import warn_unresolved
 from relaygym._evaluation.result import Result, measure
 from relaygym._input import rules
 from relaygym._input.errors import InputError
@@ -16,6 +17,7 @@ from relaygym._phy.trace import trace_slots
 from relaygym._policies.base import Policy
 from relaygym._policies.registry import make_policy
 from relaygym._progress import Bar, progress_bar
+from relaygym._reward import as_reward
 
 DEFAULT_SLOTS = 200_000
 SLOTS = rules.integer(4, 10**12)
@@ -41,6 +43,7 @@ def evaluate(
     symbols: bool = True,
     workers: int | None = None,
     warmup_slots: int | None = None,
+    reward: Any = None,
     progress: bool = False,
 ) -> Result:
     """Simulate a policy, and return its long-run figures with their 95% intervals.
@@ -62,11 +65,19 @@ def evaluate(
     """
     if scenario is None and isinstance(policy, Policy):
         scenario = policy.scenario
-    made = make_policy(policy, scenario)
+    made, reward = make_policy(policy, scenario), as_reward(reward)
+    made.warn_if_reward(reward)
     slots = checked_slots(slots, trace_slots(made.scenario))
     with progress_bar(progress) as bar:
         simulation = Simulation(
-            made, slots, seed, symbols=symbols, workers=workers, warmup_slots=warmup_slots, bar=bar
+            made,
+            slots,
+            seed,
+            symbols=symbols,
+            workers=workers,
+            warmup_slots=warmup_slots,
+            bar=bar,
+            reward=reward,
         )
         result = simulation.extend(slots)
     if not result.settled:
@@ -76,6 +87,7 @@ def evaluate(
             UnsettledWarning,
             stacklevel=2,
         )
+    warn_unresolved(result.policy, result.unresolved)
     return result
 
 
@@ -106,13 +118,17 @@ class Simulation:
         warmup_slots: int | None = None,
         warmup_budget: int | None = None,
         bar: Bar | None = None,
+        reward: Any = None,
     ) -> None:
         self._policy, self._bar = policy, bar or Bar()
         self._seed = rules.SEED.check("seed", seed)
-        self._symbols = rules.FLAG.check("symbols", symbols)
+        self._symbols = rules.FLAG.check("symbols", symbols) and policy.scenario.target_rate is None
+        self._reward = as_reward(reward)
         self._fixed = rules.optional(rules.integer(0, 10**9)).check("warmup_slots", warmup_slots)
         threads = WORKERS.check("workers", workers) or available_cores()
-        self._replicas = Replicas(policy, planned_slots, self._seed, self._symbols, threads)
+        self._replicas = Replicas(
+            policy, planned_slots, self._seed, self._symbols, threads, self._reward
+        )
         most = 2**24 if policy.scenario.trace is None else 2**20  # a trace has few replicas
         budget = max(8 * planned_slots, min(most, 2**36 // slot_work(policy.scenario)))
         self._longest_warmup = max(1024, (warmup_budget or budget) // self._replicas.count)
@@ -137,14 +153,14 @@ class Simulation:
             replicas=len(tallies),
             warmup_slots=self._warmup,
             settled=self._settled,
-            **measure(tallies, self._policy.scenario, self._symbols),
+            **measure(tallies, self._policy.scenario, self._symbols, self._reward is not None),
+            reward_function=self._reward and self._reward.name,
         )
 
     def _first_measurement(self, slots: int) -> Array:
         scenario, lengths = self._policy.scenario, self._lengths(slots)
-        starts = np.cumsum(lengths) - lengths
-        if scenario.trace is not None:
-            self._replicas.restart(starts)  # from one slot they would all be the same run
+        starts = sizing.first_slots(scenario, self._replicas.keys, lengths)
+        self._replicas.restart(starts)
         if self._fixed is None:
             self._warm_up(max(_FIRST_WINDOW, 2 * scenario.csi_delay))
         elif scenario.trace is None:
@@ -202,11 +218,7 @@ class Simulation:
         return self._replicas.run(self._lengths(slots), self._bar)
 
     def _lengths(self, slots: int) -> Array:
-        """Slots are dealt out in pairs, so that rules with two phases end on a whole cycle."""
-        pairs, extra = divmod(slots // 2, self._replicas.count)
-        lengths = 2 * (pairs + (np.arange(self._replicas.count) < extra))
-        lengths[extra] += slots % 2
-        return lengths
+        return sizing.replica_lengths(slots, self._replicas.count)
 
 
 def _balanced(tallies: Array) -> bool:

@@ -12,6 +12,7 @@ from relaygym._network import buffers
 from relaygym._network.links import Links
 from relaygym._network.payload import Payload
 from relaygym._phy import layout
+from relaygym._reward import Reward, Slot
 from relaygym._scenario import Scenario
 
 MAX_BYTES = 8 * 2**30
@@ -33,6 +34,7 @@ class Network:
     """`envs` independent networks of one scenario, stepped together.
 
     `lockstep` promises that they are only ever reset all together, which makes Doppler faster.
+    A `reward` takes the place of the built-in one.
 
     Attributes:
         counts: (envs, COUNT_COLUMNS) the last slot's integer record; see `buffers`.
@@ -46,14 +48,20 @@ class Network:
         observation: str = "features",
         symbols: bool = False,
         lockstep: bool = False,
+        reward: Reward | None = None,
     ) -> None:
+        if symbols and scenario.target_rate is not None:
+            raise InputError(
+                f"symbols=True with target_rate={scenario.target_rate:g}: the fixed-rate model "
+                "sends no symbols, and has no bit errors"
+            )
         needed = envs * env_bytes(scenario, symbols)
         if needed > MAX_BYTES:
             raise InputError(
                 f"num_envs={envs}: this scenario would take {needed / 2**30:.0f} GiB; "
                 f"the limit is {MAX_BYTES // 2**30} GiB"
             )
-        self.scenario, self.envs = scenario, envs
+        self.scenario, self.envs, self.reward = scenario, envs, reward
         self.links = Links(scenario, envs, observation, lockstep or envs == 1)
         self.payload = Payload(scenario, envs) if symbols else None
         self.counts = np.zeros((envs, buffers.COUNT_COLUMNS), np.int64)
@@ -118,7 +126,27 @@ class Network:
         )
         if self.payload is not None:
             self.payload.carry(links.hop, links.keys, links.slots, self.counts, self.values)
+        if self.reward is not None:
+            self.values[:, buffers.REWARD] = self.reward(self._slot(actions))
         return observations, masks
+
+    def _slot(self, actions: Array) -> Slot:
+        counts, values = self.counts.T.copy(), self.values.T.copy()
+        invalid = counts[buffers.INVALID] == 1
+        sent = ~invalid & (actions < self.scenario.links)
+        return Slot(
+            action=actions.copy(),
+            invalid_action=invalid,
+            delivered=counts[buffers.DELIVERED],
+            loss=values[buffers.LOSS],
+            queued=counts[buffers.QUEUED],
+            delay=counts[buffers.DELAY],
+            dropped=counts[buffers.DROPPED],
+            energy=self.scenario.energy * sent * np.where(actions == 0, 2, 1),
+            rate=values[buffers.RATE],
+            reward=values[buffers.REWARD],
+            scenario=self.scenario,
+        )
 
 
 def bad_action(action: object, idle: int) -> InputError:

@@ -1,14 +1,17 @@
 """What every policy is."""
 
 import abc
+import warnings
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from relaygym._copies import own_copy
 from relaygym._input.errors import InputError
 from relaygym._jit import Array
 from relaygym._observation import Observation, decode_observation, scenario_of
+from relaygym._reward import Reward
 
 
 class Policy(abc.ABC):
@@ -24,11 +27,15 @@ class Policy(abc.ABC):
         symmetric: Whether relabelling alike relays only relabels its actions. `analyze` then
             solves a much smaller chain.
         thread_safe: Whether `evaluate` may call it from several threads at once.
+        memoryless: Whether its action depends on the current observation alone, as `analyze` needs.
+        assumes_reward: Whether it was made for the built-in reward, and so warns under another.
     """
 
     observation = "features"
     symmetric = False
     thread_safe = False
+    memoryless = True
+    assumes_reward = False
 
     def __init__(self, env: Any) -> None:
         self.scenario = scenario_of(env)
@@ -40,8 +47,24 @@ class Policy(abc.ABC):
         """One integer action for each observation in a batch."""
 
     def fork(self, seed: int) -> Self:
-        """The policy for one independent run; a seeded copy if it draws random numbers."""
-        return self
+        """A copy for one independent run, with a memory of its own.
+
+        Override it to seed the copy, if the policy draws random numbers.
+        """
+        return own_copy(self)
+
+    def restart(self, rows: Array) -> None:  # noqa: B027
+        """The envs in a boolean mask over the batch start afresh: forget their past."""
+
+    def warn_if_reward(self, reward: Reward | str | None) -> None:
+        """Warn if it was made for the built-in reward, and is to be scored by another."""
+        if self.assumes_reward and reward is not None:
+            warnings.warn(
+                f"{self.name} assumes the built-in reward, and knows nothing of "
+                f"reward={getattr(reward, 'name', reward)}. It is scored by that reward, but is "
+                "no yardstick for it",
+                stacklevel=3,
+            )
 
     def predict(
         self,
@@ -53,7 +76,8 @@ class Policy(abc.ABC):
     ) -> tuple[Any, Any]:
         """(action, state) for one observation or a batch, as in Stable-Baselines3.
 
-        The other arguments are accepted and not needed: the observation implies the mask.
+        `episode_start` restarts those rows. The other arguments are accepted and not needed: the
+        observation implies the mask.
         """
         seen = decode_observation(observation, self.scenario)
         if seen.kind != self.observation:
@@ -61,6 +85,8 @@ class Policy(abc.ABC):
                 f"{self.name} reads observation={self.observation!r}, not {seen.kind!r}"
             )
         batch = Observation(self.scenario, seen.kind, seen.raw.reshape(-1, seen.raw.shape[-1]))
+        if episode_start is not None and np.any(episode_start):
+            self.restart(np.broadcast_to(np.ravel(episode_start), len(batch.raw)).astype(bool))
         return np.asarray(self.act(batch)).reshape(seen.raw.shape[:-1])[()], state
 
     def __call__(self, observation: ArrayLike) -> Any:
@@ -79,6 +105,9 @@ class Reference(Policy):
         relays = self.scenario.relays
         self.receiving = slice(1, relays + 1)
         self.sending = slice(relays + 1, 2 * relays + 1)
+
+    def fork(self, seed: int) -> Self:
+        return self
 
     def best(self, score: Array, eligible: Array, first_action: int = 0) -> Array:
         """The action of the eligible column with the highest score; idle if none is eligible."""

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from relaygym._input.errors import InputError, unknown
+from relaygym._input.imports import import_attribute
 from relaygym._observation import env_attribute
 from relaygym._policies import user
 from relaygym._policies.base import Policy
@@ -51,7 +52,7 @@ def make_policy(policy: Any, env: Any = None, **options: Any) -> Policy:
 
             made = load_selector(Path(name), scenario, **options)
         elif rest and not re.fullmatch(r"[-+\d.].*", rest):
-            made = _adopt(user.import_attribute(name), scenario, kind, options)
+            made = _adopt(import_attribute("policy", name), scenario, kind, options)
         else:
             error = unknown("policy", family, [*BUILTINS, PRETRAINED])
             raise InputError(f"{error}, a run's folder, or module:attribute")

@@ -1,12 +1,7 @@
-"""Users' own policies: functions, objects with `predict`, and `module:attribute` names."""
+"""Users' own policies: functions, and objects with `predict`."""
 
 import copy
-import importlib
-import importlib.util
 import inspect
-import os
-import sys
-from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
@@ -93,29 +88,3 @@ def adopt(candidate: Any, env: Any, **options: Any) -> Policy:
         f"policy={show(candidate)}: must be a name, a function of the observation, "
         "or an object with predict()"
     )
-
-
-def import_attribute(name: str) -> Any:
-    """The object named by `module:attribute` or `file.py:attribute`.
-
-    Modules are also sought in the working directory, as `python -m` would do.
-    """
-    source, _, attribute = name.rpartition(":")
-    if os.getcwd() not in sys.path:
-        sys.path.append(os.getcwd())
-    try:
-        spec = None
-        if source.endswith(".py"):
-            spec = importlib.util.spec_from_file_location(f"_policy_{Path(source).stem}", source)
-        if spec is None or spec.loader is None:
-            found = importlib.import_module(source)
-        else:
-            found = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
-            spec.loader.exec_module(found)
-        for part in attribute.split("."):
-            found = getattr(found, part)
-    except Exception as error:  # importing runs the user's module, which may raise anything
-        raise InputError(
-            f"policy={name!r}: cannot import it: {type(error).__name__}: {error}"
-        ) from error
-    return found
