@@ -9,15 +9,15 @@ from relaygym._envs.vector import SwitchedMaxLinkVectorEnv
 from relaygym._evaluation.resolution import UnresolvedWarning
 from relaygym._evaluation.result import Result
 from relaygym._evaluation.simulation import UnsettledWarning, evaluate
-from relaygym._experiments.paper import reproduce
-from relaygym._experiments.run import sweep
 from relaygym._input.errors import InputError
 from relaygym._leaderboard.board import leaderboard
 from relaygym._observation import Observation, decode_observation
+from relaygym._paper.reproduce import reproduce
 from relaygym._policies.base import Policy
 from relaygym._policies.registry import make_policy
 from relaygym._reward import Slot
 from relaygym._scenario import Scenario
+from relaygym._sweeps.run import sweep
 from relaygym._tasks import load_task
 from relaygym._version import __version__
 

@@ -1,4 +1,4 @@
-# The size of the buffers. The paper has no such figure, but its text makes claims about it.
+# The size of the buffers. The paper has no such plot, but its text makes claims about it.
 scenario:
   snr_db: 6
 grid:

@@ -11,7 +11,7 @@ policies:
   - {policy: "switched:1", label: "Switched, S = 1"}
   - {policy: mmd, label: MMD-Max-Link}
   - {policy: direct, label: Direct}
-  - {policy: qn, label: QN-Max-Link}  # not in the paper's figure, but its text ranks it
+  - {policy: qn, label: QN-Max-Link}  # not in the paper's plot, but its text ranks it
 stop: {figure: ber, precision: 0.1, min_slots: 25000, max_slots: 200000}
 plots:
   - y: ber

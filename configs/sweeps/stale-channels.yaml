@@ -1,4 +1,4 @@
-# How selection suffers when the channels move and the selector sees them late:
+# How selection suffers when the channels move and the policy sees them late:
 #   relaygym sweep configs/sweeps/stale-channels.yaml --out logs/stale-channels
 scenario:
   var_sd: 0.2

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import click
 
-from relaygym._cli import experiments, figures, training
+from relaygym._cli import figures, sweeps, training
 from relaygym._input.errors import InputError
 from relaygym._version import __version__
 
@@ -24,8 +24,8 @@ command.add_command(figures.evaluate)
 command.add_command(figures.analyze)
 command.add_command(figures.leaderboard)
 command.add_command(training.train)
-command.add_command(experiments.sweep)
-command.add_command(experiments.reproduce)
+command.add_command(sweeps.sweep)
+command.add_command(sweeps.reproduce)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

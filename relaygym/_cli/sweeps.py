@@ -1,0 +1,73 @@
+"""The commands that fill a folder with results: sweep and reproduce."""
+
+import contextlib
+from collections import Counter
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import click
+
+import relaygym
+
+_STOPPED = {
+    "precision": "reached the precision",
+    "max_slots": "stopped at max_slots",
+    "trace_end": "stopped at the end of a trace",
+}
+
+
+def _run_options(function: Callable[..., None]) -> Callable[..., None]:
+    options = [
+        click.option(
+            "--out",
+            required=True,
+            type=click.Path(file_okay=False, path_type=Path),
+            metavar="DIR",
+            help="The folder of results. The same command goes on where it was interrupted.",
+        ),
+        click.option(
+            "--workers",
+            metavar="N",
+            help="Points measured at once. Default: all cores. The results do not depend on it.",
+        ),
+        click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler."),
+        click.option("--overwrite", is_flag=True, help="Replace other results in the folder."),
+    ]
+    for option in reversed(options):
+        function = option(function)
+    return function
+
+
+@contextlib.contextmanager
+def _resumable() -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise OSError(f"{error}. The same command goes on from the finished points") from None
+
+
+@click.command()
+@click.argument("config")
+@_run_options
+def sweep(config: str, out: Path, **settings: Any) -> None:
+    """Measure and plot policies over a YAML file's grid of scenarios."""
+    with _resumable():
+        records = relaygym.sweep(config, out, progress=True, **settings)
+    counts = Counter(record["stopped"] for record in records)
+    ends = ", ".join(f"{counts[key]:,} {words}" for key, words in _STOPPED.items() if counts[key])
+    click.echo(f"Of {len(records):,} points, {ends}.\nResults: {out / 'results.csv'}")
+
+
+@click.command()
+@_run_options
+@click.option("--slots", metavar="N", help="Slots at every point. Default: each config's rule.")
+def reproduce(out: Path, **settings: Any) -> None:
+    """Draw the paper's plots, and judge its claims."""
+    with _resumable():
+        claims = relaygym.reproduce(out, progress=True, **settings)
+    for claim in claims:
+        click.echo(f"{claim['verdict']:<13}{claim['claim']}")
+    counts = Counter(claim["verdict"] for claim in claims)
+    totals = ", ".join(f"{verdict}: {count}" for verdict, count in counts.most_common())
+    click.echo(f"\nOf {len(claims)} claims, {totals}.\nMeasurements: {out / 'claims.md'}")

@@ -1,1 +1,0 @@
-"""Sweeps over scenarios and policies, and the paper's figures and claims."""

@@ -1,0 +1,1 @@
+"""Plots of records, the same bytes each time."""

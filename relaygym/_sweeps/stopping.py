@@ -1,0 +1,76 @@
+"""How long a point is simulated."""
+
+import math
+from dataclasses import dataclass
+
+from relaygym._evaluation.result import Result
+from relaygym._evaluation.simulation import SLOTS, Simulation
+from relaygym._evaluation.tally import FIGURES
+from relaygym._input import rules
+from relaygym._input.errors import InputError
+from relaygym._input.rules import Settings, setting
+from relaygym._phy.trace import trace_slots
+from relaygym._policies.base import Policy
+from relaygym._progress import Bar
+from relaygym._sweeps.blocks import items
+
+_FIRST_SLOTS = 20_000
+_FIGURE = rules.choice(*FIGURES)
+_FIGURES = rules.Rule(
+    f"{_FIGURE.allowed}, or a list of them",
+    lambda value: tuple(sorted({_FIGURE.convert(name) for name in items("figure", value)})),
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Stop(Settings):
+    """The `stop:` block.
+
+    Attributes:
+        figure: The figures whose intervals must all be tight.
+        precision: An interval is tight when both its ends are within this share of the value.
+        min_slots: The slots measured before the first look. The total then doubles.
+        max_slots: The cap.
+    """
+
+    figure: tuple[str, ...] = setting("ber", _FIGURES)
+    precision: float = setting(0.1, rules.number(0, 1))
+    min_slots: int = setting(None, rules.optional(SLOTS))
+    max_slots: int = setting(None, rules.optional(SLOTS))
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.max_slots is None:
+            object.__setattr__(self, "max_slots", max(1_000_000, self.min_slots or 0))
+        if self.min_slots is None:
+            object.__setattr__(self, "min_slots", min(_FIRST_SLOTS, self.max_slots))
+        if self.min_slots > self.max_slots:
+            raise InputError(
+                f"min_slots={self.min_slots}: must not exceed max_slots={self.max_slots}"
+            )
+
+    def reached(self, result: Result) -> bool:
+        """Whether every interval is tight. No errors seen, or nothing measured, is never tight."""
+        for name in self.figure:
+            value, interval = getattr(result, name), getattr(result, f"{name}_ci")
+            if value is None:
+                return False
+            if max(value - interval[0], interval[1] - value) > self.precision * abs(value):
+                return False
+        return True
+
+
+def simulate(policy: Policy, stop: Stop, seed: int, symbols: bool, bar: Bar) -> tuple[Result, str]:
+    """The figures, and why it stopped: `precision`, `max_slots` or `trace_end`."""
+    available = trace_slots(policy.scenario)
+    first = cap = min(stop.max_slots, available or stop.max_slots)
+    if available is None:
+        first = stop.min_slots
+    # Many replicas are fast in a long run, but their warm-up is wasted on a short one.
+    simulation = Simulation(policy, math.isqrt(first * cap), seed, symbols=symbols, bar=bar)
+    result = simulation.extend(first)
+    while not stop.reached(result):
+        if result.slots >= cap:
+            return result, "trace_end" if cap == available else "max_slots"
+        result = simulation.extend(min(result.slots, cap - result.slots))
+    return result, "precision"

@@ -1,0 +1,217 @@
+import csv
+import json
+
+import numpy as np
+import pytest
+from PIL import Image
+
+import relaygym
+from relaygym._cli import main
+from relaygym._sweeps import local, points
+from relaygym._sweeps.config import read_sweep
+from relaygym._tasks import shipped_config
+
+
+@pytest.fixture
+def measured(monkeypatch):
+    """The places of the points that are simulated from now on."""
+    places = []
+
+    def spy(point):
+        places.append(point.place)
+        return points.measure(point)
+
+    monkeypatch.setattr(local, "measure", spy)
+    return places
+
+
+def write_trace(path, seed, slots=600):
+    generator = np.random.default_rng(seed)
+    shapes = {"sd": (slots, 2, 2), "sr": (slots, 3, 2, 2), "rd": (slots, 3, 2, 2)}
+    np.savez(path, **{k: generator.normal(size=shape) + 0j for k, shape in shapes.items()})
+
+
+def test_fixed_length_gives_the_figures_of_evaluate(quick, tmp_path):
+    grid = {"doppler": [None, 0.05], "var_sr": [[1, 2, 3]], "deadline": [4]}
+    records = quick(grid=grid, scenario={"csi_delay": 1}, seed=7, policies=["switched:2", "random"])
+    assert len(records) == 4
+    for record in records:
+        scenario = relaygym.Scenario(**record["scenario"])
+        expected = relaygym.evaluate(record["policy"], scenario, slots=2000, seed=7).to_dict()
+        assert {key: record[key] for key in expected} == expected
+    assert [record["scenario"]["doppler"] for record in records] == [None, 0.05] * 2
+    assert all(r["scenario"]["csi_delay"] == 1 and r["drop_rate"] > 0 for r in records)
+    assert records[1]["ber"] < records[0]["ber"]  # a late view of a slow channel is still of use
+
+    assert json.loads((tmp_path / "out/results.json").read_text()) == records
+    with (tmp_path / "out/results.csv").open() as file:
+        for row, record in zip(csv.DictReader(file), records, strict=True):
+            assert [float(row[key]) for key in ("ber_low", "ber_high")] == record["ber_ci"]
+            assert int(row["bit_errors"]) == record["bit_errors"]
+            assert (row["var_sr"], row["seed"], row["format_version"]) == (
+                "[1.0, 2.0, 3.0]",
+                "7",
+                "1",
+            )
+
+
+def test_a_point_runs_until_it_is_tight_or_capped(quick):
+    stop = {"precision": 0.2, "min_slots": 1000, "max_slots": 50_000}
+    easy, harder, clean = quick(policies="direct", grid={"snr_db": [0, 10, 80]}, stop=stop)
+    assert (easy["stopped"], easy["slots"]) == ("precision", 1000)
+    assert harder["stopped"] == "precision"
+    assert harder["slots"] in (2000, 4000, 8000, 16_000, 32_000)
+    assert 0.8 * harder["ber"] <= harder["ber_ci"][0] < harder["ber_ci"][1] <= 1.2 * harder["ber"]
+    assert (clean["stopped"], clean["slots"], clean["ber"]) == ("max_slots", 50_000, 0)
+    assert clean["ber_ci"][1] > 0
+
+
+def test_intervals_of_stopped_points_cover_the_closed_form(quick):
+    """BPSK on one Rayleigh link. With true coverage of 95%, 11 misses in 80 have p = 0.002."""
+    snr, misses = 2 * 10, 0
+    exact = (1 - np.sqrt(snr / (1 + snr))) / 2
+    stop = {"precision": 0.2, "min_slots": 500, "max_slots": 100_000}
+    for seed in range(80):
+        (record,) = quick(
+            str(seed), policies="direct", scenario={"antennas": 1}, stop=stop, seed=seed
+        )
+        misses += not record["ber_ci"][0] <= exact <= record["ber_ci"][1]
+    assert misses < 11
+
+
+def test_an_unsettled_point_is_reported_each_time(quick, monkeypatch):
+    monkeypatch.setattr("relaygym._evaluation.simulation._differ", lambda *_: True)
+    monkeypatch.setattr("relaygym._evaluation.simulation.slot_work", lambda _: 2**36)
+    for _ in range(2):
+        with pytest.warns(relaygym.UnsettledWarning, match="1 of 1 points"):
+            assert quick()[0]["settled"] is False
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"seed": 1},
+        {"policies": ["qn"]},
+        {"policies": [{"policy": "qn", "label": "mmd"}]},
+        {"scenario": {"snr_db": 3}},
+        {"scenario": {"doppler": 0.1}},
+        {"scenario": {"csi_delay": 1}},
+        {"scenario": {"deadline": 3}},
+        {"stop": {"max_slots": 3000}},
+        {"symbols": False},
+    ],
+    ids=str,
+)
+def test_a_changed_config_is_refused_and_then_measured_anew(quick, tmp_path, contents, change):
+    old = quick()
+    before = contents(tmp_path / "out")
+    with pytest.raises(ValueError, match="another config"):
+        quick(**change)
+    assert contents(tmp_path / "out") == before
+    assert quick(overwrite=True, **change) == quick("fresh", **change) != old
+
+
+def test_other_code_is_another_identity(quick, monkeypatch):
+    quick()
+    monkeypatch.setitem(points.Point.__init__.__kwdefaults__, "simulator", ("9.9", "other"))
+    with pytest.raises(ValueError, match="another config"):
+        quick()
+    with pytest.raises(ValueError, match="a worker runs other code"):
+        quick(overwrite=True)
+
+
+def test_overwrite_reuses_valid_points_and_removes_old_plots(quick, tmp_path, measured):
+    quick(grid={"snr_db": [0, 1]}, plots={"y": "ber"})
+    (tmp_path / "out/notes.md").write_text("mine")
+    measured.clear()
+    records = quick(
+        overwrite=True, grid={"snr_db": [1, 2]}, policies={"policy": "mmd", "label": "x"}
+    )
+    assert measured == ["x: at snr_db=2.0"]
+    assert [(r["label"], r["scenario"]["snr_db"]) for r in records] == [("x", 1), ("x", 2)]
+    assert not list(tmp_path.glob("out/ber.*"))
+    assert (tmp_path / "out/notes.md").read_text() == "mine"
+
+
+@pytest.mark.parametrize("name", ["results.csv", "manifest.json"])
+def test_a_foreign_file_is_not_overwritten(quick, tmp_path, contents, name):
+    (tmp_path / "out").mkdir()
+    (tmp_path / "out" / name).write_text("mine")
+    with pytest.raises(ValueError, match=f"has a {name} already"):
+        quick()
+    assert contents(tmp_path / "out") == {name: b"mine"}
+
+
+def test_a_manifest_cannot_remove_files_outside_its_folder(quick, tmp_path):
+    quick()
+    (tmp_path / "mine.csv").write_text("mine")
+    manifest = {"format_version": 1, "plan": "", "outputs": ["../mine.csv"]}
+    (tmp_path / "out/manifest.json").write_text(json.dumps(manifest))
+    quick(overwrite=True)
+    assert (tmp_path / "mine.csv").read_text() == "mine"
+
+
+def test_damaged_points_are_measured_again(quick, tmp_path, contents, measured):
+    quick(grid={"snr_db": [0, 1, 2, 3]})
+    before = contents(tmp_path / "out")
+    cut, edited, swapped, whole = sorted(tmp_path.glob("out/points/*.json"))
+    cut.write_text(cut.read_text()[:100])
+    edited.write_text(edited.read_text().replace('"slots": 2000', '"slots": 2001'))
+    swapped.write_text(whole.read_text())
+    (whole.parent / f".{whole.name}.0123abcd.partial").write_text("{")
+    measured.clear()
+    quick(grid={"snr_db": [0, 1, 2, 3]})
+    assert len(measured) == 3
+    assert contents(tmp_path / "out") == before
+
+
+def test_a_trace_counts_by_its_content(tmp_path, contents):
+    for name in ("here", "there"):
+        (tmp_path / name).mkdir()
+        write_trace(tmp_path / name / "a.npz", seed=0)
+        (tmp_path / name / "sweep.yaml").write_text("policies: direct\ngrid: {trace: [a.npz]}")
+        (old,) = relaygym.sweep(tmp_path / name / "sweep.yaml", tmp_path / name / "out", workers=1)
+    assert contents(tmp_path / "here/out") == contents(tmp_path / "there/out")
+    assert (old["stopped"], old["slots"], old["scenario"]["trace"]) == ("trace_end", 600, "a.npz")
+    scenario = relaygym.Scenario(trace=tmp_path / "here/a.npz")
+    assert old["ber_ci"] == list(relaygym.evaluate("direct", scenario).ber_ci)
+
+    write_trace(tmp_path / "here/a.npz", seed=1)
+    arguments = tmp_path / "here/sweep.yaml", tmp_path / "here/out"
+    with pytest.raises(ValueError, match="traces"):
+        relaygym.sweep(*arguments, workers=1)
+    assert relaygym.sweep(*arguments, workers=1, overwrite=True)[0]["pep"] != old["pep"]
+
+
+def test_a_trace_that_changes_during_the_sweep_is_refused(quick, tmp_path, monkeypatch):
+    def tamper(point):
+        write_trace(tmp_path / "a.npz", seed=1)
+        return points.measure(point)
+
+    write_trace(tmp_path / "a.npz", seed=0)
+    monkeypatch.setattr(local, "measure", tamper)
+    with pytest.raises(ValueError, match="no longer what it was"):
+        quick(policies="direct", scenario={"trace": str(tmp_path / "a.npz")})
+    assert not list(tmp_path.glob("out/points/*"))
+
+
+def test_a_label_stays_text_in_a_cell(quick, tmp_path):
+    quick(policies=[{"policy": "mmd", "label": '=SUM(A1), "é"'}], cases={"@x": {}})
+    with (tmp_path / "out/results.csv").open(encoding="utf-8") as file:
+        (row,) = csv.DictReader(file)
+    assert (row["label"], row["case"]) == ('\'=SUM(A1), "é"', "'@x")
+
+
+@pytest.mark.parametrize(
+    "path", sorted(shipped_config("sweeps").glob("*.yaml")), ids=lambda p: p.stem
+)
+def test_shipped_example(path, tmp_path, capsys):
+    assert main(["sweep", str(path), "--out", str(tmp_path), "--workers", "1"]) == 0
+    sweep, records = read_sweep(path), json.loads((tmp_path / "results.json").read_text())
+    assert f"Of {len(sweep.cells) * len(sweep.entries)} points" in capsys.readouterr().out
+    assert all(record["settled"] and 0 < record["ber_bound"] < 1 for record in records)
+    assert len(sweep.plots) == 2
+    for plot in sweep.plots:
+        assert (tmp_path / f"{plot.name}.pdf").read_bytes().startswith(b"%PDF")
+        with Image.open(tmp_path / f"{plot.name}.png") as image:
+            assert image.width > 900
