@@ -1,33 +1,27 @@
 """The description of one network, its channels and its reward."""
 
-import os
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
+
+import numpy as np
 
 from relaygym._input import rules
-from relaygym._input.errors import InputError, unknown
-from relaygym._input.rules import Rule, Settings, setting
+from relaygym._input.errors import InputError, show
+from relaygym._input.positions import MAX_VARIANCE, MIN_VARIANCE, POSITIONS, Positions
+from relaygym._input.rules import Settings, optional, setting
+from relaygym._traces import sources
+from relaygym._traces.shapes import HOPS
+from relaygym._traces.trace import Trace
 
 BITS_PER_SYMBOL = {"bpsk": 1, "qpsk": 2, "8psk": 3, "16qam": 4}
-HOPS = ("sd", "sr", "rd")
 MAX_SYMBOL_VECTORS = 4096
 MAX_BUFFERED_VECTORS = 2**25
+PATH_LOSS_EXPONENT = 3
 
-_PER_RELAY = rules.one_or_list(rules.number(1e-12, 1e6), "one such number per relay")
-_K_FACTOR = rules.one_or_list(rules.number(0, 1e6), "one each for sd, sr and rd")
-
-
-def _per_hop(value: object) -> float | tuple[float, ...]:
-    if isinstance(value, Mapping):
-        for hop in value:
-            if hop not in HOPS:
-                raise unknown("hop in rician_k", hop, HOPS)
-        value = [value.get(hop, 0) for hop in HOPS]
-    factors = _K_FACTOR.convert(value)
-    if isinstance(factors, tuple) and len(factors) != len(HOPS):
-        raise ValueError
-    return factors
+_VARIANCES = {"var_sd": 1.0, "var_sr": 1.0, "var_rd": 1.0}
+_PER_RELAY = rules.one_or_list(
+    rules.number(MIN_VARIANCE, MAX_VARIANCE), "one such number per relay"
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,7 +29,8 @@ class Scenario(Settings):
     """A source, a destination and the relays between them. Frozen, and checked when it is made.
 
     The fields are also the keywords of `gym.make`, the keys under `scenario:` in YAML and the
-    keys of `--set`.
+    keys of `--set`. Sizes and variances that are left out come from `trace` or `positions`, or
+    else are 3 relays, 2 antennas and variances of 1.
 
     >>> Scenario(modulation="16-QAM", antennas=1).relay_antennas
     1
@@ -62,39 +57,53 @@ class Scenario(Settings):
         rician_k: Linear K factor; one number, or one per hop as (sd, sr, rd) or a dict.
         antenna_correlation: Correlation of neighbouring antennas, at every node.
         deadline: Slots that a set may wait before it is dropped. None means no limit.
-        trace: A .npz or .mat file of channels, replayed in place of generated ones.
+        trace: A `Trace`, or a .npz or .mat file of one, replayed in place of generated channels.
         target_rate: R of the fixed-rate model: a link carries a set without loss if half its rate
             is at least R, and else not at all. None means symbols through noise.
+        trace_range: [start, stop], the part of the trace to play.
+        doppler_model: `gauss-markov`, or `jakes` for a correlation of J₀ at every lag.
+        nakagami_m: Nakagami's m, where 1 is Rayleigh; given as `rician_k` is.
+        positions: {source: [x, y], relays: [[x, y], …], destination: [x, y]}.
+        path_loss_exponent: With `positions`, a link's variance is its length to minus this.
     """
 
-    relays: int = setting(3, rules.integer(1, 256))
-    antennas: int = setting(2, rules.integer(1, 12))
-    relay_antennas: int = setting(None, rules.optional(rules.integer(1, 1024)))
+    relays: int = setting(None, optional(rules.integer(1, 256)))
+    antennas: int = setting(None, optional(rules.integer(1, 12)))
+    relay_antennas: int = setting(None, optional(rules.integer(1, 1024)))
     buffer_packets: int = setting(4, rules.integer(1, 16_384))
     modulation: str = setting("bpsk", rules.choice(*BITS_PER_SYMBOL))
     packet_symbols: int = setting(100, rules.integer(1, 100_000))
     snr_db: float = setting(10, rules.number(-100, 300))
-    var_sr: float | tuple[float, ...] = setting(1, _PER_RELAY)
-    var_rd: float | tuple[float, ...] = setting(1, _PER_RELAY)
-    var_sd: float = setting(1, rules.number(0, 1e6))
+    var_sr: float | tuple[float, ...] = setting(None, optional(_PER_RELAY))
+    var_rd: float | tuple[float, ...] = setting(None, optional(_PER_RELAY))
+    var_sd: float = setting(None, optional(rules.number(0, MAX_VARIANCE)))
     csi_beta: float = setting(0, rules.number(0, 1e6))
     csi_alpha: float = setting(0.8, rules.number(0, 1))
     antenna_selection: str = setting("mmd", rules.choice("mmd", "qn"))
     error_weight: float = setting(30, rules.number(0, 1e6))
     delay_weight: float = setting(0.02, rules.number(0, 1e6))
-    doppler: float | None = setting(None, rules.optional(rules.number(0, 100)))
+    doppler: float | None = setting(None, optional(rules.number(0, 100)))
     coherence_slots: int = setting(1, rules.integer(1, 1_000_000))
     csi_delay: int = setting(0, rules.integer(0, 10_000))
-    rician_k: float | tuple[float, ...] = setting(0, Rule(_K_FACTOR.allowed, _per_hop))
+    rician_k: float | tuple[float, ...] = setting(0, rules.per_hop("rician_k", HOPS, 0, 1e6, 0))
     antenna_correlation: float = setting(0, rules.number(0, 1))
-    deadline: int | None = setting(None, rules.optional(rules.integer(1, 1_000_000)))
-    trace: str | None = setting(None, rules.optional(Rule("a file's path", os.fsdecode)))
-    target_rate: float | None = setting(None, rules.optional(rules.number(0, 1000)))
+    deadline: int | None = setting(None, optional(rules.integer(1, 1_000_000)))
+    trace: str | Trace | None = setting(None, optional(sources.SOURCE))
+    target_rate: float | None = setting(None, optional(rules.number(0, 1000)))
+    trace_range: tuple[int, int] | None = setting(None, optional(sources.RANGE))
+    doppler_model: str = setting("gauss-markov", rules.choice("gauss-markov", "jakes"))
+    nakagami_m: float | tuple[float, ...] = setting(
+        1, rules.per_hop("nakagami_m", HOPS, 0.5, 1000, 1)
+    )
+    positions: Positions | None = setting(None, optional(POSITIONS))
+    path_loss_exponent: float = setting(PATH_LOSS_EXPONENT, rules.number(0, 10))
+
+    _left_out: ClassVar[frozenset[str]]  # set on each instance, but no field
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.relay_antennas is None:
-            object.__setattr__(self, "relay_antennas", self.antennas)
+        self._fill_in()
+        self._refuse_meaningless()
         if self.symbol_vectors > MAX_SYMBOL_VECTORS:
             raise InputError(
                 f"antennas={self.antennas} with modulation={self.modulation} gives "
@@ -120,12 +129,78 @@ class Scenario(Settings):
                 f"the limit is {MAX_BUFFERED_VECTORS:,}"
             )
 
+    def _fill_in(self) -> None:
+        """Give the sizes and variances that were left out their values."""
+        left_out = [key for key in (*sources.SIZES, *_VARIANCES) if getattr(self, key) is None]
+        object.__setattr__(self, "_left_out", frozenset(left_out))
+        if self.positions is not None:
+            placed = self.positions.variances(self.path_loss_exponent)
+            placed["relays"] = len(self.positions.relays)
+            for key, value in placed.items():
+                # Equal values pass, because records hold both.
+                if key not in left_out and not _equal(getattr(self, key), value):
+                    raise InputError(
+                        f"{key}={show(getattr(self, key))}: positions set {key}, to {show(value)}. "
+                        f"Leave {key} out, or set it to null if a task gives it"
+                    )
+                object.__setattr__(self, key, self.rule(key).check(key, value))
+        sizes = {key: getattr(self, key) for key in sources.SIZES}
+        found = {} if self.trace is None else sources.implied_fields(self.trace, sizes)
+        for key, value in ({"relays": 3, "antennas": 2} | _VARIANCES | found).items():
+            if getattr(self, key) is None:
+                object.__setattr__(self, key, self.rule(key).check(key, value))
+        if self.relay_antennas is None:
+            object.__setattr__(self, "relay_antennas", self.antennas)
+
+    def _refuse_meaningless(self) -> None:
+        for key, needed, is_set in (
+            ("trace_range", "trace", self.trace_range is not None),
+            ("path_loss_exponent", "positions", self.path_loss_exponent != PATH_LOSS_EXPONENT),
+            ("doppler_model", "doppler", self.doppler_model == "jakes" and self.trace is None),
+        ):
+            if is_set and getattr(self, needed) is None:
+                raise InputError(f"{key}={self.to_dict()[key]}: has no meaning without {needed}")
+        both = np.not_equal(self.rician_k, 0) & np.not_equal(self.nakagami_m, [1, 1, 1])
+        if both.any():
+            raise InputError(
+                f"rician_k={show(self.rician_k)} and nakagami_m={show(self.nakagami_m)}: a hop has "
+                f"one law of fading, but {HOPS[both.argmax()]} is given both"
+            )
+
     def replace(self, **changes: Any) -> "Scenario":
-        """A copy with fields changed. `relay_antennas` follows `antennas` if they were equal."""
-        values = self.to_dict()
-        if self.relay_antennas == self.antennas:
-            del values["relay_antennas"]
-        return Scenario(**(values | changes))
+        """A copy with fields changed. `relay_antennas` follows `antennas` if they were equal.
+
+        What was left out follows a new `trace` or new `positions`.
+        """
+        placed, traced = (changes.get(key) is not None for key in ("positions", "trace"))
+        dropped = set(self._left_out if placed or traced else self._left_out & _VARIANCES.keys())
+        if self.positions is not None:
+            dropped |= {*_VARIANCES, "relays"} if placed else {*_VARIANCES}
+        elif placed:
+            dropped |= {key for key, usual in _VARIANCES.items() if getattr(self, key) == usual}
+        if "antennas" in changes and self.relay_antennas == self.antennas:
+            dropped.add("relay_antennas")
+        for key, its_own in (("trace", "trace_range"), ("positions", "path_loss_exponent")):
+            if key in changes and changes[key] is None:
+                dropped.add(its_own)
+        kept = {key: getattr(self, key) for key in self.field_names() if key not in dropped}
+        copy = Scenario(**(kept | changes))
+        object.__setattr__(copy, "_left_out", copy._left_out | (self._left_out - changes.keys()))
+        return copy
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fields as plain values. A `Trace` appears as `memory:` and its digest."""
+        return super().to_dict() | {
+            "trace": None if self.trace is None else sources.label(self.trace),
+            "positions": None if self.positions is None else dict(self.positions),
+        }
+
+    def load_trace(self) -> Trace | None:
+        """The part of the trace that is played, or None if the channels are generated."""
+        if self.trace is None:
+            return None
+        sizes = {key: getattr(self, key) for key in sources.SIZES}
+        return sources.played(self.trace, self.trace_range, sizes, self.var_sd > 0, self.csi_delay)
 
     @property
     def energy(self) -> float:
@@ -156,3 +231,8 @@ class Scenario(Settings):
     def packet_bits(self) -> int:
         """Bits in one packet."""
         return BITS_PER_SYMBOL[self.modulation] * self.packet_symbols
+
+
+def _equal(given: Any, implied: Any) -> bool:
+    fits = np.ndim(given) == 0 or np.shape(given) == np.shape(implied)
+    return fits and bool(np.allclose(given, implied, rtol=1e-12, atol=0))

@@ -11,8 +11,9 @@ import gymnasium as gym
 from relaygym._input import rules
 from relaygym._input.errors import InputError, unknown
 from relaygym._input.yaml_reader import read_config
-from relaygym._observation import scenario_of
+from relaygym._observation import KIND, scenario_of
 from relaygym._scenario import Scenario
+from relaygym._traces.sources import is_label
 
 DEFAULT_TASK = "SwitchedMaxLink-v0"
 EPISODE_SLOTS = 1000
@@ -25,6 +26,9 @@ TASKS = {
     "SwitchedMaxLink-Uneven-v0": "uneven",
     "SwitchedMaxLink-Mobile-v0": "mobile",
     "SwitchedMaxLink-Deadline-v0": "deadline",
+    "SwitchedMaxLink-Raw-v0": "raw",
+    "SwitchedMaxLink-Jakes-v0": "jakes",
+    "SwitchedMaxLink-Timely-v0": "timely",
 }
 
 
@@ -45,24 +49,36 @@ def find_config(name: str | os.PathLike[str]) -> Path:
 def scenario_fields(block: object, folder: Path) -> dict[str, Any]:
     """A config's `scenario:` block. The path of a trace counts from the config's folder."""
     fields = rules.MAPPING.check("scenario", block)
-    if isinstance(fields.get("trace"), str):
+    if isinstance(fields.get("trace"), str) and not is_label(fields["trace"]):
         fields["trace"] = str(folder / Path(fields["trace"]).expanduser())
     return fields
 
 
 def read_task(task: str | os.PathLike[str]) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The `scenario:` and `train:` blocks of an env id or a YAML file, not yet checked."""
+    """The `scenario:` and `train:` blocks of an env id or a YAML file, not yet checked.
+
+    A task's `observation` is also the one to train on, so it is returned among the `train` keys.
+    """
     name = os.fspath(task)
     path = find_config(name)
     if name.removeprefix("relaygym:") in TASKS:
         path = shipped_config("tasks", TASKS[name.removeprefix("relaygym:")] + ".yaml")
     elif not path.exists() and path.suffix.lower() not in (".yaml", ".yml"):
         raise InputError(f"{unknown('task', name, TASKS)}, or a YAML file")
-    config = read_config(path, ["scenario", "train"])
-    return (
-        scenario_fields(config.get("scenario"), path.parent),
-        rules.MAPPING.check("train", config.get("train")),
-    )
+    config = read_config(path, ["scenario", "observation", "train"])
+    train = rules.MAPPING.check("train", config.get("train"))
+    if "observation" in config:
+        kind = KIND.check("observation", config["observation"])
+        if KIND.check("observation", train.setdefault("observation", kind)) != kind:
+            raise InputError(
+                f"{path}: observation={kind}, but under train: it is {train['observation']}"
+            )
+    return scenario_fields(config.get("scenario"), path.parent), train
+
+
+def task_observation(task: str | os.PathLike[str]) -> str:
+    """What the agent of an env id or a YAML file sees: `features` or `channels`."""
+    return str(KIND.check("observation", read_task(task)[1].get("observation", "features")))
 
 
 def load_task(task: str | os.PathLike[str] = DEFAULT_TASK, /, **changes: Any) -> Scenario:
@@ -84,12 +100,13 @@ def as_scenario(source: Any) -> Scenario:
 def register() -> None:
     """Add the ids to Gymnasium's registry."""
     for env_id in TASKS:
-        fields = read_task(env_id)[0]
+        fields, train = read_task(env_id)
         checked = Scenario(**fields).to_dict()
+        seen = {key: train[key] for key in train.keys() & {"observation"}}
         gym.register(
             env_id,
             entry_point="relaygym:SwitchedMaxLinkEnv",
             vector_entry_point="relaygym:SwitchedMaxLinkVectorEnv",
             max_episode_steps=EPISODE_SLOTS,
-            kwargs={key: checked[key] for key in fields},
+            kwargs={key: checked[key] for key in fields} | seen,
         )

@@ -8,6 +8,7 @@ import pytest
 
 import relaygym
 from relaygym import Scenario
+from relaygym._tasks import read_task, task_observation
 
 
 @pytest.mark.parametrize(
@@ -35,6 +36,14 @@ from relaygym import Scenario
         ({"rician_k": {"rs": 1}}, "unknown hop"),
         ({"deadline": 0}, "deadline=0"),
         ({"trace": 3}, "trace=3"),
+        ({"trace_range": [0, 10]}, r"trace_range=\[0, 10\]: has no meaning without trace"),
+        ({"trace": "h.npz", "trace_range": [5, 5]}, "trace_range=.*start < stop"),
+        ({"doppler_model": "jakes"}, "doppler_model=jakes: has no meaning without doppler"),
+        ({"doppler_model": "clarke", "doppler": 0.1}, "one of gauss-markov, jakes"),
+        ({"nakagami_m": 0.4}, "nakagami_m=0.4: must be a number from 0.5"),
+        ({"nakagami_m": {"rs": 2}}, "unknown hop in nakagami_m"),
+        ({"nakagami_m": 2, "rician_k": {"rd": 1}}, "rician_k.*nakagami_m.*rd is given both"),
+        ({"path_loss_exponent": 4}, "path_loss_exponent=4.0: has no meaning without positions"),
     ],
 )
 def test_bad_fields(fields, message):
@@ -88,9 +97,42 @@ def test_registered_presets():
         },
         "-Mobile": {"relays": 5, "var_sd": 0.2, "doppler": 0.05, "csi_delay": 2},
         "-Deadline": {"relays": 5, "var_sd": 0.2, "buffer_packets": 8, "deadline": 6},
+        "-Raw": {"relays": 5, "var_sd": 0.2},
+        "-Jakes": {
+            "relays": 5,
+            "var_sd": 0.2,
+            "doppler": 0.05,
+            "doppler_model": "jakes",
+            "csi_delay": 2,
+        },
+        "-Timely": {
+            "relays": 4,
+            "antennas": 1,
+            "deadline": 5,
+            "target_rate": 1.5,
+            "var_sd": 0,
+            "var_sr": [2, 1, 0.5, 0.25],
+            "var_rd": [0.25, 0.5, 1, 2],
+            "error_weight": 0,
+            "delay_weight": 0,
+        },
     }
     for name, fields in presets.items():
         env_id = f"SwitchedMaxLink{name}-v0"
         assert (
             gym.make(env_id).unwrapped.scenario == relaygym.load_task(env_id) == Scenario(**fields)
         )
+        kind = "channels" if name == "-Raw" else "features"
+        assert gym.make(env_id).unwrapped.observation_kind == task_observation(env_id) == kind
+        assert gym.make_vec(env_id, 2).unwrapped.observation_kind == kind
+
+
+def test_a_task_file_names_its_observation(tmp_path):
+    task = tmp_path / "task.yaml"
+    for text in ("observation: Channels", "train: {observation: channels}"):
+        task.write_text(text)
+        assert task_observation(task) == read_task(task)[1]["observation"] == "channels"
+    for text in ("observation: pixels", "observation: channels\ntrain: {observation: features}"):
+        task.write_text(text)
+        with pytest.raises(ValueError, match="observation="):
+            relaygym.load_task(task)

@@ -110,6 +110,24 @@ def one_or_list(rule: Rule, items: str) -> Rule:
     )
 
 
+def per_hop(key: str, names: tuple[str, ...], low: float, high: float, usual: float) -> Rule:
+    """One number, or one for each hop in `names`: a list, or a dict that may leave some `usual`."""
+    plain = one_or_list(number(low, high), f"one each for {', '.join(names[:-1])} and {names[-1]}")
+
+    def convert(value: object) -> Any:
+        if isinstance(value, Mapping):
+            for name in value:
+                if name not in names:
+                    raise unknown(f"hop in {key}", name, names)
+            value = [value.get(name, usual) for name in names]
+        numbers = plain.convert(value)
+        if isinstance(numbers, tuple) and len(numbers) != len(names):
+            raise ValueError
+        return numbers
+
+    return Rule(plain.allowed, convert)
+
+
 def _mapping(value: object) -> dict[str, Any]:
     if value is not None and not isinstance(value, Mapping):
         raise TypeError
@@ -145,6 +163,12 @@ class Settings:
     def field_names(cls) -> list[str]:
         """The keys, in order."""
         return [field.name for field in dataclasses.fields(cls)]  # type: ignore[arg-type]
+
+    @classmethod
+    def rule(cls, key: str) -> Rule:
+        """The rule of one field."""
+        rule: Rule = cls.__dataclass_fields__[key].metadata["rule"]  # type: ignore[attr-defined]
+        return rule
 
     def to_dict(self) -> dict[str, Any]:
         """The fields as plain values, ready for JSON or YAML."""

@@ -38,7 +38,8 @@ def peak_magnitude(scenario: Scenario) -> float:
     """A magnitude that no entry of an estimated channel passes, but for a chance of e^−100."""
     if scenario.trace is None:
         variance = layout.per_block(scenario, scenario.var_sd, scenario.var_sr, scenario.var_rd)
-        peak = 10 * np.sqrt(variance.max())
+        # Below m = 1 the power has a longer tail than Rayleigh's, e^(−m·x).
+        peak = 10 * np.sqrt(variance.max() / min(1, np.min(scenario.nakagami_m)))
     else:
         peak = max(np.abs(hop).max() for hop in load_trace(scenario))
     return float(peak + 10 * np.sqrt(error_variance(scenario).max()))

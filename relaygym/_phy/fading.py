@@ -1,10 +1,14 @@
-"""Generated channels: Rayleigh or Rician, correlated in time and across antennas."""
+"""Generated channels: Rayleigh, Rician or Nakagami, correlated in time and across antennas."""
+
+import math
 
 import numpy as np
 from scipy.special import j0
 
 from relaygym._jit import Array, kernel
 from relaygym._phy import layout, streams
+from relaygym._phy.jakes import ORDER, Jakes
+from relaygym._phy.nakagami import reshape_magnitudes
 from relaygym._scenario import Scenario
 
 
@@ -12,7 +16,17 @@ def block_correlation(scenario: Scenario) -> float:
     """The correlation of one coherence block's channel with the next one's."""
     if scenario.doppler is None:
         return 0.0
+    if scenario.doppler_model == "jakes":
+        return float(j0(2 * np.pi * scenario.doppler * scenario.coherence_slots))
     return float(j0(2 * np.pi * scenario.doppler)) ** scenario.coherence_slots
+
+
+def memory_bytes(scenario: Scenario) -> int:
+    """What one network keeps of its channels' past, beyond a slot's worth."""
+    if scenario.doppler_model != "jakes" or scenario.trace is not None:
+        return 0
+    copies = 2 if scenario.csi_delay else 1
+    return copies * 4 * ORDER * math.prod(layout.block_shape(scenario, 1))
 
 
 class Fading:
@@ -25,7 +39,15 @@ class Fading:
         self._deviation = layout.per_lane(np.sqrt(variance / (k_factor + 1)), rows * envs)
         self._line_of_sight = np.sqrt(variance * k_factor / (k_factor + 1))[:, None]
         self._rician = bool(k_factor.any())
-        self._correlation = block_correlation(scenario)
+        self._variance = variance
+        self._m = layout.per_block(scenario, *np.broadcast_to(scenario.nakagami_m, 3))
+        self._nakagami = bool((self._m != 1).any())
+        self._jakes = None
+        # Without movement both models freeze the channel, and Gauss-Markov does so exactly.
+        if scenario.doppler_model == "jakes" and scenario.doppler:
+            entries = len(variance) * scenario.antennas**2
+            self._jakes = Jakes(scenario.doppler * scenario.coherence_slots, entries, rows, envs)
+        self._correlation = 0.0 if self._jakes else block_correlation(scenario)
         self._last_index = np.full(envs, -1)
         self._last = np.zeros(layout.block_shape(scenario, envs if self._correlation else 0))
 
@@ -36,15 +58,20 @@ class Fading:
     def fill(self, keys: Array, slots: Array, out: Array) -> None:
         """Write the channels of `slots` (rows, envs) to `out`.
 
-        With Doppler, an env's slot must stay or go up by one from row to row and call to call.
+        Under Gauss-Markov, an env's slot must stay or go up by one, row to row and call to call.
         """
         scenario = self._scenario
         index = slots if scenario.coherence_slots == 1 else slots // scenario.coherence_slots
-        streams.fill_normal(keys, streams.FADING, index, self._deviation, out)
+        if self._jakes:
+            self._jakes.fill(keys, index, self._deviation, out)
+        else:
+            streams.fill_normal(keys, streams.FADING, index, self._deviation, out)
         if self._correlation:
             self._correlate_slots(index, out)
         if scenario.antenna_correlation:
             self._correlate_antennas(out)
+        if self._nakagami:
+            reshape_magnitudes(out, self._m, self._variance)
         if self._rician:
             out[0] += self._line_of_sight
 

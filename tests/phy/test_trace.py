@@ -72,7 +72,7 @@ def test_matlab_files(tmp_path, save, fields):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda a: a | {"sr": a["sr"][:, :2]}, r"sr has shape \(20, 2, 2, 2\).*\(slots, 3, 2, 2\)"),
+        (lambda a: a | {"sr": a["sr"][:, :2]}, r"sr has shape \(20, 2, 2, 2\).*\(20, 3, 2, 2\)"),
         (lambda a: a | {"sd": a["sd"][:5]}, r"same number of slots.*\[5, 20, 20\]"),
         (
             lambda a: a | {"sd": np.where(np.arange(20)[:, None, None] == 4, np.nan, a["sd"])},
@@ -140,7 +140,7 @@ def test_a_changed_file_is_read_again(tmp_path):
     assert rates[1] > rates[0] + 1
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error::relaygym.UnsettledWarning")
 @pytest.mark.parametrize("slots", [1001, 20_000])
 @pytest.mark.parametrize("policy", ["switched:1", "mmd"])
 def test_warm_up_on_a_trace_is_short_and_leaves_no_bias(policy, slots, tmp_path):

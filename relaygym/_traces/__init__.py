@@ -1,0 +1,1 @@
+"""Channels that users bring: from a ray tracer, a measurement or another simulator."""
