@@ -51,6 +51,7 @@ def test_single_antenna_max_link_closed_form(relays, capacity, snr_db):
         transitions[i, i] = down ** len(moves)
         transitions[i, moves] = (1 - transitions[i, i]) / len(moves)
     shares = np.linalg.matrix_power(transitions, 2**14)[0]
+    shares /= shares.sum()
     outage, queue = shares @ np.diag(transitions), shares @ np.sum(states, axis=1)
 
     scenario = Scenario(relays=relays, antennas=1, buffer_packets=capacity, var_sd=0, snr_db=snr_db)

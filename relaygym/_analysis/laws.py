@@ -1,0 +1,124 @@
+"""The law of one link's channel, in a form that importance sampling can tilt exactly."""
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+
+from relaygym._jit import Array
+from relaygym._phy import gram, layout
+from relaygym._phy.constellation import codebook
+from relaygym._scenario import Scenario
+
+DIRECT, RECEIVING, SENDING = range(3)
+
+# Beyond these the Gram matrix loses a faded direction to rounding.
+_LARGEST_POWER = 1e13
+_LARGEST_CORRELATION = 0.999
+
+
+@dataclass(frozen=True)
+class Law:
+    """A link's G as `sets` independent M×M blocks, each with independent entries.
+
+    Correlated antennas have independent entries in the eigenbases of their two arrays. No metric
+    depends on the receiver's basis, and the transmitter's only turns the differences.
+
+    Attributes:
+        power: The mean of an entry's squared magnitude, transmit energy included.
+    """
+
+    antennas: int
+    modulation: str
+    sets: int
+    power: float
+    rician_k: float = 0.0
+    correlation: float = 0.0
+
+    @functools.cached_property
+    def _eigen(self) -> tuple[Array, Array]:
+        index = np.arange(self.antennas)
+        return np.linalg.eigh(float(self.correlation) ** np.abs(index[:, None] - index))
+
+    @functools.cached_property
+    def mean(self) -> Array:
+        """(M, M) the line of sight."""
+        ones = self._eigen[1].sum(axis=0)
+        return np.sqrt(self.power * self.rician_k / (self.rician_k + 1)) * np.outer(ones, ones)
+
+    @functools.cached_property
+    def variance(self) -> Array:
+        """(M, M) the scattered power."""
+        return self.power / (self.rician_k + 1) * np.outer(self._eigen[0], self._eigen[0])
+
+    @functools.cached_property
+    def differences(self) -> Array:
+        """(K, M) the codebook's differences, in the transmitter's eigenbasis."""
+        return codebook(self.modulation, self.antennas).differences @ self._eigen[1]
+
+    @property
+    def weights(self) -> Array:
+        """(K,) each difference's weight in the union bound."""
+        return codebook(self.modulation, self.antennas).weights
+
+    @property
+    def isotropic(self) -> bool:
+        """Whether no direction is special, as with uncorrelated Rayleigh fading."""
+        return self.rician_k == 0 and self.correlation == 0
+
+    def draw(self, generator: np.random.Generator, count: int) -> Array:
+        """(sets, M, M, count) plain samples."""
+        shape = (self.sets, self.antennas, self.antennas, count)
+        channels = generator.standard_normal((*shape, 2)).view(complex).reshape(shape)
+        channels *= np.sqrt(self.variance / 2)[:, :, None]
+        if self.rician_k:
+            channels += self.mean[:, :, None]
+        return channels
+
+
+def packed_grams(channels: Array) -> Array:
+    """(M, M, sets, count) each block's Gram matrix, packed as in `gram`."""
+    sets, size, _, count = channels.shape
+    parts = np.empty((2, size, size, sets, count))
+    parts[0], parts[1] = np.moveaxis(channels.real, 0, 2), np.moveaxis(channels.imag, 0, 2)
+    packed = np.empty((size, size, sets * count))
+    gram.fill_gram(parts.reshape(2, size, size, -1), np.ones(sets * count), packed)
+    return packed.reshape(size, size, sets, count)
+
+
+def hops(scenario: Scenario) -> Array:
+    """(links,) the hop of each link, in action order."""
+    return np.repeat([DIRECT, RECEIVING, SENDING], [1, scenario.relays, scenario.relays])
+
+
+def link_laws(scenario: Scenario) -> list[Law]:
+    """The law of each link, in action order."""
+    variance = layout.per_block(scenario, scenario.var_sd, scenario.var_sr, scenario.var_rd)
+    power = variance * layout.antenna_energy(scenario)
+    k_factors = np.broadcast_to(scenario.rician_k, 3)
+    return [
+        Law(
+            scenario.antennas,
+            scenario.modulation,
+            1 if hop == DIRECT else scenario.antenna_sets,
+            float(each),
+            float(k_factors[hop]),
+            scenario.antenna_correlation if scenario.antennas > 1 else 0.0,
+        )
+        for hop, each in zip(
+            hops(scenario), [power[0], *power[1 :: scenario.antenna_sets]], strict=True
+        )
+    ]
+
+
+def describes(scenario: Scenario) -> bool:
+    """Whether `link_laws` is the whole truth about a slot's channels and what is seen of them."""
+    correlation = scenario.antenna_correlation
+    if scenario.csi_beta > 0 or (correlation and scenario.antenna_sets > 1):
+        return False
+    if np.any(np.not_equal(getattr(scenario, "nakagami_m", 1), 1)):
+        return False
+    strongest = max(law.power for law in link_laws(scenario))
+    return scenario.antennas == 1 or (
+        correlation <= _LARGEST_CORRELATION and strongest <= _LARGEST_POWER
+    )

@@ -1,0 +1,189 @@
+"""Weighted samples of one link, rich in the fades that decide error and outage rates."""
+
+import dataclasses
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import erfc
+
+from relaygym._analysis import laws
+from relaygym._analysis.laws import Law, packed_grams
+from relaygym._analysis.tilts import DistanceTilt, NormTilt, RankTilt, Tilt
+from relaygym._jit import Array
+from relaygym._phy import gram
+
+# What a sample adds if its link is chosen: 1, then whether the set moved or the link was down,
+# then the figures of a set that moved.
+CHOSEN, MOVED, FAILED, BOUND, PEP, RATE, LOSS = range(7)
+VALUES = 7
+
+_CHUNK_ENTRIES = 2**16
+_NO_BOUND = np.empty(0)
+
+
+class Link(NamedTuple):
+    """All that decides one link's pool. Links that are equal in this share a pool.
+
+    Attributes:
+        hop: A relay with one antenna set has no use for the difference between its two hops.
+        metric: What the rule compares: `mmd`, `qn` or `rate`.
+        floor: The smallest ‖G‖² at which this link's rank must be known.
+        rule_rate: The rule leaves the link out unless half its rate reaches this.
+    """
+
+    law: Law
+    hop: int
+    metric: str
+    floor: float
+    rule_rate: float | None
+    target_rate: float | None
+    antenna_selection: str
+    balance: float
+    packet_bits: int
+
+    @property
+    def selects(self) -> bool:
+        """Whether it transmits from the best of several antenna sets."""
+        return self.hop == laws.SENDING and self.law.sets > 1
+
+    @property
+    def needs_distances(self) -> bool:
+        """Whether any choice or figure depends on the differences."""
+        by_distance = self.selects and self.antenna_selection == "mmd"
+        return self.target_rate is None or self.metric == "mmd" or by_distance
+
+    @property
+    def work(self) -> float:
+        """About the nanoseconds that one sample takes."""
+        law = self.law
+        blocks = 1 if self.selects else law.sets
+        searches = self.needs_distances * (1 + blocks * (blocks > 1 and self.metric == "mmd"))
+        search = len(law.weights) * (2.5 + 0.1 * law.antennas**2)
+        ranks = law.antennas**3 * blocks * 6 * bool(self.rule_rate or self.target_rate)
+        choice = self.selects * (100 + 30 * law.sets)
+        return 150 + 30 * blocks * law.antennas**2 + searches * search + ranks + choice
+
+
+class Sampler:
+    """Draws from a mixture of the true law and its tilts, and weighs by the mixture's density.
+
+    The true law's part in the mixture bounds every weight.
+    """
+
+    def __init__(self, link: Link) -> None:
+        self._link = link
+        # Sets that compete are sampled one at a time, since only the winner's channel counts.
+        self._law = law = dataclasses.replace(link.law, sets=1) if link.selects else link.law
+        shares, self._tilts = zip(*_tilts(link, law), strict=True)
+        self._shares = np.array([1, *shares]) / (1 + sum(shares))
+        rungs = np.array([1, *(len(tilt.rungs) for tilt in self._tilts)])
+        self._chances, self._ends = np.repeat(self._shares / rungs, rungs), np.cumsum(rungs)
+
+    def chunks(self, generator: np.random.Generator, count: int) -> Iterator[tuple[Array, Array]]:
+        """Each sample's metric (0 if the rule leaves it out), and its weighted (VALUES, size)."""
+        fewest = 8 * self._link.law.sets if self._link.selects else 1
+        entries = self._law.sets * max(4, self._law.antennas**2)
+        parts = math.ceil(count / max(_CHUNK_ENTRIES // entries, 16 * fewest))
+        for part in range(parts):
+            yield self._draw(generator, max((count + part) // parts, fewest))
+
+    def _draw(self, generator: np.random.Generator, count: int) -> tuple[Array, Array]:
+        link, law = self._link, self._law
+        grams, weight = self._weighted(generator, count)
+        whole = grams.sum(axis=2)
+        norm, distance, values = np.trace(whole), np.empty(count), np.zeros((VALUES, count))
+        if link.needs_distances:
+            bound = values[BOUND] if link.target_rate is None else _NO_BOUND
+            gram.search(whole, law.differences, law.weights, distance, bound)
+        gram.fill_rate(whole, values[RATE])
+        if link.selects:
+            merit = distance if link.antenna_selection == "mmd" else norm
+            weight, norm = _best_of(link, merit, weight, norm, generator)
+
+        if link.metric == "rate":  # as an SNR, which spreads as the other metrics do
+            metric = np.expm1(values[RATE] * (math.log(2) / law.antennas))
+        elif link.metric == "mmd" and law.sets > 1:
+            nearest = np.empty(law.sets * count)
+            blocks = grams.reshape(law.antennas, law.antennas, -1)
+            gram.search(blocks, law.differences, law.weights, nearest, _NO_BOUND)
+            metric = link.balance * nearest.reshape(law.sets, count).min(axis=0)
+        else:
+            metric = distance if link.metric == "mmd" else norm
+        metric = np.maximum(metric, 1e-300) * (values[RATE] / 2 >= (link.rule_rate or 0))
+
+        up = values[RATE] / 2 >= (link.target_rate or 0)
+        values[CHOSEN], values[MOVED], values[FAILED] = 1, up, ~up
+        values[RATE] *= up
+        if link.target_rate is None:
+            worst = 0.5 * erfc(0.5 * np.sqrt(distance))
+            values[PEP] = worst if link.hop == laws.DIRECT else worst * (2 - worst)
+            gram.fill_loss(values[BOUND], link.packet_bits, values[LOSS])
+        return metric, values * weight
+
+    def _weighted(self, generator: np.random.Generator, count: int) -> tuple[Array, Array]:
+        if self._link.selects:  # `_best_of` needs independent samples
+            counts = generator.multinomial(count, self._chances)
+        else:
+            marks = np.floor(count * np.cumsum(self._chances)[:-1] + generator.random())
+            counts = np.diff(marks.astype(int), prepend=0, append=count)
+        channels, start = self._law.draw(generator, count), counts[0]
+        for tilt, own in zip(self._tilts, np.split(counts, self._ends)[1:-1], strict=True):
+            rung = np.repeat(np.arange(len(own)), own)
+            # No metric depends on the order of the blocks, so the first stands for any.
+            tilt.apply(channels[: tilt.sets, :, :, start : start + len(rung)], rung, generator)
+            start += len(rung)
+        grams = packed_grams(channels)
+        whole = grams.sum(axis=2, keepdims=True)
+        density = np.full(count, self._shares[0])
+        for tilt, share in zip(self._tilts, self._shares[1:], strict=True):
+            density += share * tilt.ratio(channels, grams if tilt.one_set else whole)
+        return grams, 1 / density
+
+
+def _tilts(link: Link, law: Law) -> list[tuple[float, Tilt]]:
+    """The tilts that this link needs, each with its share of samples relative to the true law's."""
+    size = law.antennas
+    norm = law.power * law.sets * size**2
+    # The least ‖G‖² that carries each rate.
+    rates = [rate for rate in (link.rule_rate, link.target_rate) if rate]
+    needed = [size * math.expm1(min(2 * rate * math.log(2) / size, 100)) for rate in rates]
+    floor = min([link.floor, *(0.3 * each for each in needed)])
+    nearest = floor * float((np.abs(law.differences) ** 2).sum(axis=1).min()) / size
+
+    tilts: list[tuple[float, Tilt]] = []
+    tilts.append((0.5, NormTilt(law, max([2 * norm, *(2 * each for each in needed)]))))
+    if size == 1 or rates:
+        tilts.append((2, NormTilt(law, floor)))
+    elif link.metric == "qn":
+        tilts.append((0.5, NormTilt(law, floor)))
+    if size > 1 and link.needs_distances:
+        tilts.append((3, DistanceTilt(law, nearest)))
+    if law.sets > 1 and link.metric == "mmd":
+        single = NormTilt(law, floor, True) if size == 1 else DistanceTilt(law, nearest, True)
+        tilts.append((1, single))
+    if rates and law.isotropic:
+        tilts += [(2 / size, RankTilt(law, floor, rank)) for rank in range(1, size)]
+    return tilts
+
+
+def _best_of(
+    link: Link, merit: Array, weight: Array, norm: Array, generator: np.random.Generator
+) -> tuple[Array, Array]:
+    """Each sample's weight as the best of U sets, and the norm of all U together.
+
+    The weight sums over every choice of U − 1 worse samples, which leaves no bias.
+    """
+    count, order = len(merit), np.argsort(merit)
+    own = joint = weight[order]
+    for k in range(1, link.law.sets):
+        joint = own * np.cumsum(np.concatenate([[0], joint[:-1]])) * ((k + 1) / (count - k))
+    weight, total = np.empty(count), norm.copy()
+    weight[order] = joint
+    if link.metric == "qn":
+        worse = np.cumsum(np.concatenate([[0], own[:-1]]))
+        for _ in range(1, link.law.sets):
+            other = np.searchsorted(worse, worse * generator.random(count), "right") - 1
+            total[order] += norm[order[other]]
+    return weight, total
