@@ -1,7 +1,7 @@
 """A scene as an image."""
 
 import functools
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
@@ -16,6 +16,7 @@ _INK, _CHOSEN, _STORED = (30, 30, 30), (213, 94, 0), (0, 114, 178)
 _TOP, _BOTTOM, _DIRECT_ROW = 56, 300, 330
 _RADIUS, _RELAY_HALF_WIDTH = 22, 52
 _MOST_CELLS = 12
+_MAP_CENTRE, _MAP_SIZE = np.array([WIDTH / 2, 198]), np.array([WIDTH - 120, 270])
 
 Point = tuple[float, float]
 
@@ -43,7 +44,7 @@ class _Canvas:
         colour = _CHOSEN if chosen else (round(232 - 140 * strength),) * 3
         width = round((1 + 6 * strength) * _ZOOM)
         self._draw.line(path.ravel().tolist(), colour, width, "curve")
-        if chosen:
+        if chosen and points[0] != points[-1]:
             start, end = path[(len(path) - 1) // 2 :][:2]
             middle, along = (
                 (start + end) / 2,
@@ -54,35 +55,63 @@ class _Canvas:
             self._draw.polygon(head.ravel().tolist(), colour)
 
 
-def draw(scene: Scene) -> Array:
-    """(HEIGHT, WIDTH, 3) uint8. Strong links are thicker and darker. An arrow is the choice."""
-    canvas, relays = _Canvas(), len(scene.levels)
+class _Plan(NamedTuple):
+    """Where things go: the nodes from source to destination, each link's path, and their sizes."""
+
+    nodes: list[Point]
+    paths: list[list[Point]]
+    scale: float
+    half_height: float
+
+
+def _diagram(relays: int) -> _Plan:
+    """The relays in a column, with the direct link below them."""
     pitch, middle = (_BOTTOM - _TOP) / relays, WIDTH / 2
     rows = [_TOP + pitch * (relay + 0.5) for relay in range(relays)]
     source, destination = (60.0, (_TOP + _BOTTOM) / 2), (WIDTH - 60.0, (_TOP + _BOTTOM) / 2)
-
     paths: list[list[Point]] = [
         [source, (source[0], _DIRECT_ROW), (destination[0], _DIRECT_ROW), destination]
     ]
     paths += [[source, (middle - _RELAY_HALF_WIDTH, row)] for row in rows]
     paths += [[(middle + _RELAY_HALF_WIDTH, row), destination] for row in rows]
+    nodes = [source, *((middle, row) for row in rows), destination]
+    return _Plan(nodes, paths, 1.0, min(17.0, 0.42 * pitch))
+
+
+def _map(places: Array) -> _Plan:
+    """The nodes where they stand, with one scale for both axes and y upwards."""
+    low, high = places.min(axis=0), places.max(axis=0)
+    zoom = 1 / ((high - low) / _MAP_SIZE).max()
+    points = _MAP_CENTRE + (places - (low + high) / 2) * zoom * [1, -1]
+    source, *relays, destination = nodes = [(float(x), float(y)) for x, y in points]
+    paths = [[source, destination], *([source, at] for at in relays)]
+    paths += [[at, destination] for at in relays]
+    scale = 0.65 if len(relays) <= 8 else 0.45
+    return _Plan(nodes, paths, scale, 17 * scale)
+
+
+def draw(scene: Scene) -> Array:
+    """(HEIGHT, WIDTH, 3) uint8. Strong links are thicker and darker. An arrow is the choice."""
+    canvas, middle = _Canvas(), WIDTH / 2
+    plan = _diagram(len(scene.levels)) if scene.places is None else _map(scene.places)
+    (source, *relays, destination), paths, scale, half_height = plan
     for link in sorted(range(len(paths)), key=lambda link: link == scene.link):
         if np.isfinite(scene.decibels[link]):
             canvas.link(paths[link], float(scene.strength[link]), link == scene.link)
 
     for at, name in ((source, "S"), (destination, "D")):
-        canvas.box(at, (_RADIUS, _RADIUS), "white", _RADIUS)
-        canvas.text(at, name, 18)
-    half_height = min(17.0, 0.42 * pitch)
+        canvas.box(at, (_RADIUS * scale, _RADIUS * scale), "white", _RADIUS * scale)
+        canvas.text(at, name, round(18 * scale))
     cells = min(scene.capacity, _MOST_CELLS)
-    for relay, (row, level) in enumerate(zip(rows, scene.levels, strict=True)):
-        canvas.box((middle, row), (_RELAY_HALF_WIDTH, half_height), "white", min(5, half_height))
+    for relay, ((x, y), level) in enumerate(zip(relays, scene.levels, strict=True)):
+        canvas.box((x, y), (_RELAY_HALF_WIDTH * scale, half_height), "white", min(5, half_height))
         if half_height > 6:
-            canvas.text((middle - 33, row), f"R{relay + 1}", min(14, int(1.5 * half_height)))
+            size = min(round(14 * scale**0.5), int(1.5 * half_height))
+            canvas.text((x - 33 * scale, y), f"R{relay + 1}", size)
         for cell in range(cells):
             fill = _STORED if cell < np.ceil(level * cells / scene.capacity) else "white"
-            centre = (middle + 44 - 58 * (cell + 0.5) / cells, row)
-            canvas.box(centre, (29 / cells, 0.6 * half_height), fill)
+            centre = (x + 44 * scale - 58 * scale * (cell + 0.5) / cells, y)
+            canvas.box(centre, (29 * scale / cells, 0.6 * half_height), fill)
 
     canvas.text((20, 26), scene.headline, 17, "lm")
     canvas.text((WIDTH - 20, 26), "thicker link = larger minimum distance", 11, "rm")

@@ -90,4 +90,8 @@ class Renderer:
             decibels = 10 * np.log10(self._metrics[:, env])
         headline = f"slot {slots}: {what}" if slots else "start"
         levels = network.levels[env].copy()
-        return Scene(decibels, link, levels, scenario.buffer_sets, headline, "   ".join(figures))
+        at = scenario.positions
+        places = None if at is None else np.array([at.source, *at.relays, at.destination])
+        return Scene(
+            decibels, link, levels, scenario.buffer_sets, headline, "   ".join(figures), places
+        )

@@ -18,6 +18,7 @@ class Scene:
         decibels: (links,) the MMD metrics that the selector saw, in dB; −inf for no link.
         link: The link used, or None.
         levels: (N,) the sets in each buffer after the slot.
+        places: (N + 2, 2) where the source, the relays and the destination stand, or None.
     """
 
     decibels: Array
@@ -26,6 +27,7 @@ class Scene:
     capacity: int
     headline: str
     figures: str
+    places: Array | None = None
 
     @property
     def strength(self) -> Array:

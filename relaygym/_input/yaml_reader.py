@@ -6,6 +6,7 @@ numbers: it reads `010` as 8, `1:30` as 90 and `1e-3` as text. No object is ever
 
 import codecs
 import os
+import re
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -24,6 +25,8 @@ _PLAIN_TAGS = {
     _CORE_TAG + name
     for name in ("str", "int", "float", "bool", "null", "timestamp", "value", "seq", "map")
 }
+_UNREADABLE = "\N{REPLACEMENT CHARACTER}"
+_UNPRINTABLE = "[\x80-\x9f\u2028\u2029\ufffe\uffff]"
 _BYTE_ORDER_MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -100,10 +103,32 @@ def _decode(raw: bytes) -> str:
     if encoding is None and b"\0" in raw[:2]:
         encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
     try:
-        return raw.decode(encoding or "utf-8-sig").replace("\N{NO-BREAK SPACE}", " ")
+        text = raw.decode(encoding or "utf-8-sig")
     except UnicodeDecodeError as error:
-        line = raw.count(b"\n", 0, error.start) + 1
-        raise InputError(f"line {line}: not UTF-8 or UTF-16 text; save it as UTF-8") from None
+        if encoding is not None:
+            raise _not_text(raw.count(b"\n", 0, error.start) + 1) from None
+        text = _with_unreadable_comments(raw)
+    return text.replace("\N{NO-BREAK SPACE}", " ")
+
+
+def _with_unreadable_comments(raw: bytes) -> str:
+    """Text whose bytes that are not UTF-8 all lie in comments, where their meaning is no matter."""
+    # A code page's bytes can also spell, by chance, what YAML forbids or takes for a line break.
+    text = re.sub(_UNPRINTABLE, _UNREADABLE, raw.decode("utf-8-sig", errors="replace"))
+    try:
+        for token in yaml.scan(text, Loader=yaml.SafeLoader):
+            if isinstance(token, yaml.ScalarToken) and _UNREADABLE in token.value:
+                place = text.index(_UNREADABLE, token.start_mark.index)
+                raise _not_text(text.count("\n", 0, place) + 1)
+    except yaml.YAMLError:
+        for number, line in enumerate(text.split("\n"), 1):
+            if _UNREADABLE in line.partition("#")[0]:
+                raise _not_text(number) from None
+    return text
+
+
+def _not_text(line: int) -> InputError:
+    return InputError(f"line {line}: not UTF-8 or UTF-16 text; save it as UTF-8")
 
 
 class _Expansion:

@@ -67,3 +67,18 @@ def test_record_video(tmp_path):
     env.close()
     [video] = tmp_path.glob("*.mp4")
     assert [frame.shape for frame in imageio.mimread(video)] == [(400, 640, 3)] * 6
+
+
+def test_nodes_are_drawn_where_they_stand():
+    relays = np.array([[1, 1], [3, -0.5], [2.5, 0.5]])
+    positions = {"source": [4, 0], "relays": relays, "destination": [0, 0]}
+    env = gym.make(ID, render_mode="rgb_array", positions=positions, buffer_packets=2)
+    drawn = []
+    for relay in (1, 2, 3):
+        env.reset(seed=0)
+        env.step(relay)
+        drawn.append(where(env.render(), BLUE).mean(axis=0)[::-1])
+    pixels_per_unit = 520 / 4
+    expected = (relays - relays[0]) * [1, -1] * pixels_per_unit
+    np.testing.assert_allclose(drawn - drawn[0], expected, atol=1.5)
+    assert where(env.render(), ORANGE)[:, 1].min() > drawn[2][0]  # from the source, on the right

@@ -17,6 +17,15 @@ def load(tmp_path, content):
     "content",
     [
         *(CLEAN.encode(e) for e in ("utf-8-sig", "utf-16", "utf-16-be", "utf-16-le", "utf-32")),
+        *(
+            CLEAN.replace("a task", words).replace("10", f"10  # {words}").encode(page)
+            for page, words in (
+                ("cp1252", "Größe – “µs” … Â… relays: 2"),
+                ("cp1251", "число ретрансляторов"),
+                ("cp932", "中継局の表示"),
+                ("gbk", "中继数量"),
+            )
+        ),
         CLEAN.replace("\n", "\r\n"),
         CLEAN.replace("16qam", "16-QAM").replace("0.001", "1e-3"),
         CLEAN.replace("10", '"10"').replace("0.001", "'0.001'"),
@@ -47,7 +56,13 @@ def test_files_as_people_save_them(tmp_path, content):
         ("scenario: [1]", "must be a block"),
         ("", "found nothing"),
         ("format_version: 2\n" + CLEAN, "Upgrade relaygym"),
-        ("# é\n".encode("cp1252") + CLEAN.encode(), "line 1: not UTF-8"),
+        (f"# é\n{CLEAN}  trace: é.npz".encode("cp1252"), "line 7: not UTF-8"),
+        (f"{CLEAN}  trace: 'a # é.npz'".encode("cp1252"), "line 6: not UTF-8"),
+        (f"{CLEAN}  trace: a#é.npz".encode("cp1252"), "line 6: not UTF-8"),
+        (f"{CLEAN}  trace: |\n    # é".encode("cp1252"), "line 7: not UTF-8"),
+        (CLEAN.replace("  ", "\xa0\xa0").encode("cp1252"), "line 3: not UTF-8"),
+        (f"# é\n{CLEAN}  trace: 'a".encode("cp1252"), "invalid YAML"),
+        (b"\x89PNG\r\n\x1a\n\0\0", "line 1: not UTF-8"),
         (LAUGHS, "limit of 50,000 values"),
         ("scenario: &a [*a]", "nested deeper"),
         ("scenario: " + "[" * 3000, "nested deeper"),
@@ -62,3 +77,8 @@ def test_bad_files_are_refused_by_name(tmp_path, content, message):
 
 def test_a_traces_path_counts_from_the_file(tmp_path):
     assert load(tmp_path, "scenario:\n  trace: h.npz\n").trace == str(tmp_path / "h.npz")
+
+
+def test_a_code_page_in_a_comment_leaves_utf_8_values_whole(tmp_path):
+    content = "scenario:\n  trace: é.npz ".encode() + "# é".encode("cp1252")
+    assert load(tmp_path, content).trace == str(tmp_path / "é.npz")
