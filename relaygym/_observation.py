@@ -176,14 +176,23 @@ class Observation:
 
         It takes the channel shown at face value, and does not say whether an action is allowed.
         """
-        scenario, ages, loss = self.scenario, self.ages, self.loss
+        fixed_rate = self.scenario.target_rate is not None
+        return self.rewards_given(self.loss >= 0.5 if fixed_rate else self.loss)
+
+    def rewards_given(self, loss: ArrayLike) -> Array:
+        """`rewards` for other chances of a loss (links,), such as a model has learned.
+
+        With `target_rate` they are the chances that the links are down.
+        """
+        scenario, ages, loss = self.scenario, self.ages, np.asarray(loss, np.float64)
         rewards = np.tile(sure_reward(scenario), (*loss.shape[:-1], 1))
-        rewards[..., :-1] -= scenario.error_weight * loss
         if ages is not None:  # sending a set in its last slot saves its loss, but not its place
             saved = scenario.error_weight - scenario.delay_weight
             rewards[..., scenario.relays + 1 : -1] += saved * (ages[..., 0] == scenario.deadline)
         if scenario.target_rate is not None:  # a link that is down moves nothing, as idling does
-            rewards[..., :-1] *= loss < 0.5
+            rewards[..., :-1] *= 1 - loss
+        else:
+            rewards[..., :-1] -= scenario.error_weight * loss
         return rewards
 
     @property

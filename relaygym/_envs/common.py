@@ -1,36 +1,45 @@
 """What the single env and the vector env share: arguments, spaces and episode starts."""
 
+import warnings
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from gymnasium import spaces
 
 from relaygym import _observation
+from relaygym._files import refuse_existing
 from relaygym._input import rules
-from relaygym._input.errors import unknown
+from relaygym._input.errors import InputError, show, unknown
 from relaygym._jit import Array
 from relaygym._network.network import Network
-from relaygym._phy.trace import trace_slots
+from relaygym._phy import layout, trace
+from relaygym._phy.channels import channel_model
 from relaygym._scenario import Scenario
 
 RENDER_MODES = ["human", "rgb_array", "ansi"]
 RENDER_MODE = rules.optional(rules.choice(*RENDER_MODES))
 RENDER_FPS = 4
 
-_ENV_KEYWORDS = ["scenario", "observation", "symbols", "render_mode", "max_episode_steps"]
+_ENV_KEYWORDS = ["scenario", "observation", "symbols", "reward", "render_mode", "max_episode_steps"]
 
 
-def build_scenario(scenario: Scenario | None, fields: Mapping[str, Any]) -> Scenario:
-    """The scenario for an env's keywords. Fields change the `scenario` given."""
+def build_scenario(scenario: object, fields: Mapping[str, Any]) -> Scenario:
+    """The scenario for an env's keywords. Fields change the `scenario` given.
+
+    That may be a dict of fields, which is what a `Scenario` becomes in JSON.
+    """
     for key in fields:
         if key not in Scenario.field_names():
             raise unknown("key", key, [*Scenario.field_names(), *_ENV_KEYWORDS])
     if scenario is None:
         return Scenario(**fields)
+    if isinstance(scenario, Mapping):
+        scenario = Scenario(**scenario)
     if not isinstance(scenario, Scenario):
         raise TypeError(f"scenario must be a relaygym.Scenario, not {type(scenario).__name__}")
-    return scenario.replace(**fields)
+    return scenario.replace(**fields) if fields else scenario
 
 
 def build_spaces(scenario: Scenario, observation: str) -> tuple[spaces.Box, spaces.Discrete]:
@@ -44,28 +53,50 @@ def episode_key(generator: np.random.Generator) -> int:
     return int(generator.integers(2**64, dtype=np.uint64))
 
 
+def export_channels(network: Network, row: int, path: Path, slots: int, overwrite: bool) -> None:
+    """Save the true channels of the first `slots` slots of one env's episode."""
+    scenario, length = network.scenario, trace.trace_slots(network.scenario)
+    keys, origin = network.links.keys[[row]], network.links.origin[[row]]
+    most = trace.MAX_ENTRIES // (scenario.relays * scenario.relay_antennas * scenario.antennas)
+    if length is not None:
+        most = length - int(origin[0])
+    slots = rules.integer(trace.MIN_SLOTS, most).check("slots", slots)
+    refuse_existing(path, overwrite)
+    channels = np.empty(layout.block_shape(scenario, slots))
+    channel_model(scenario, slots, 1).fill(keys, origin + np.arange(slots)[:, None], channels)
+    trace.save_trace(path, layout.to_matrices(scenario, channels))
+
+
 class TraceCursor:
-    """Where episodes start along a trace. With generated channels they all start at slot 0."""
+    """Where episodes start along a trace of `length` slots. With None they all start at slot 0."""
 
-    def __init__(self, network: Network) -> None:
-        self._network = network
-        self.length = trace_slots(network.scenario)
+    def __init__(self, network: Network, length: int | None) -> None:
+        self._network, self.length = network, length
 
-    def starts(self, rewind: Array, options: Mapping[str, Any] | None) -> Array:
+    def starts(self, rewind: Array) -> Array:
         """(envs,) the next episodes' first slots.
 
         Envs in the mask `rewind` go back to their own start, spread evenly over the trace. The
         others go on from where they are.
         """
-        envs = self._network.envs
+        envs = len(rewind)
         if self.length is None:
             return np.zeros(envs, np.int64)
-        if options and "trace_start" in options:
-            rule = rules.integer(0, self.length - 1)
-            return np.full(envs, rule.check("trace_start", options["trace_start"]))
         own = np.arange(envs) * self.length // envs
-        return np.where(rewind, own, self._network.links.slots % self.length)
+        return np.where(rewind, own, self._network.slots % self.length)
+
+    def checked_starts(self, given: object) -> Array:
+        """(envs,) the first slots that the option `trace_start` asks for."""
+        envs = self._network.envs
+        if self.length is None:
+            warnings.warn(f"ignoring trace_start={show(given)}: there is no trace", stacklevel=2)
+            return np.zeros(envs, np.int64)
+        rule = rules.one_or_list(rules.integer(0, self.length - 1), "one for each env")
+        starts = rule.check("trace_start", given)
+        if isinstance(starts, tuple) and len(starts) != envs:
+            raise InputError(f"trace_start={show(given)}: must be one slot, or a list of {envs}")
+        return np.broadcast_to(starts, envs)
 
     def ended(self) -> Array:
         """(envs,) whether each env has played the trace's last slot."""
-        return self._network.links.slots >= (self.length or np.inf)
+        return self._network.slots >= (self.length or np.inf)

@@ -2,27 +2,23 @@
 
 import operator
 import os
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable
+from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
-from relaygym import _observation
-from relaygym._envs import common
-from relaygym._files import refuse_existing
-from relaygym._input import rules
+from relaygym._envs import changes, common
+from relaygym._envs.front import Front
 from relaygym._jit import Array
-from relaygym._network.network import Network, bad_action
-from relaygym._phy import layout, trace
-from relaygym._phy.channels import channel_model
+from relaygym._network.network import bad_action
+from relaygym._reward import Slot
 from relaygym._scenario import Scenario
 
-if TYPE_CHECKING:
-    from relaygym._envs.render import Renderer
+_ROW, _ALL = np.zeros(1, np.int64), np.ones(1, bool)
 
 
-class SwitchedMaxLinkEnv(gym.Env[Array, Any]):
+class SwitchedMaxLinkEnv(Front, gym.Env[Array, Any]):  # type: ignore[misc]
     """Pick the link of each slot in a network of buffered multi-antenna relays.
 
     ## Actions
@@ -46,6 +42,7 @@ class SwitchedMaxLinkEnv(gym.Env[Array, Any]):
     ## Reward
 
     `delivered − error_weight · loss − delay_weight · queued`. The three terms are in `info`.
+    `reward=` replaces it.
 
     ## Episode end
 
@@ -57,8 +54,11 @@ class SwitchedMaxLinkEnv(gym.Env[Array, Any]):
     - `scenario`: a `Scenario` to start from.
     - `observation`: `"features"` or `"channels"`.
     - `symbols`: really modulate, detect and forward, and count the errors in `info`.
+    - `reward`: a function of a `relaygym.Slot`, or its name as `file.py:name`.
     - `render_mode`: `"human"`, `"rgb_array"` or `"ansi"`.
     - Any field of `Scenario`.
+
+    `scenario` and its fields are also attributes. Assigning one takes effect from the next slot.
     """
 
     metadata = {"render_modes": common.RENDER_MODES, "render_fps": common.RENDER_FPS}  # noqa: RUF012
@@ -69,37 +69,29 @@ class SwitchedMaxLinkEnv(gym.Env[Array, Any]):
         *,
         observation: str = "features",
         symbols: bool = False,
+        reward: Callable[[Slot], Any] | str | None = None,
         render_mode: str | None = None,
         **fields: Any,
     ) -> None:
-        self.scenario = common.build_scenario(scenario, fields)
-        self.observation_kind: str = _observation.KIND.check("observation", observation)
-        self.symbols: bool = rules.FLAG.check("symbols", symbols)
-        self.render_mode = common.RENDER_MODE.check("render_mode", render_mode)
-        self._network = Network(self.scenario, 1, self.observation_kind, self.symbols)
-        self.observation_space, self.action_space = common.build_spaces(
-            self.scenario, self.observation_kind
-        )
-        self._cursor = common.TraceCursor(self._network)
+        built = common.build_scenario(scenario, fields)
+        self._set_up(1, built, observation, symbols, render_mode, reward)
+        self.observation_space, self.action_space = self._spaces
         self._action = np.zeros(1, np.int64)
-        self._idle = self.scenario.links
-        self._started = self._playable = False
-        self._renderer: Renderer | None = None
-        if self.render_mode is not None:
-            from relaygym._envs import render
-
-            self._renderer = render.Renderer(self._network, self.render_mode)
+        self._playable = False
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
         """Empty the buffers and start on new channels.
 
-        On a trace, a seeded reset starts at slot 0 and an unseeded one goes on from the current
-        slot, unless `options["trace_start"]` names another.
+        `options` may hold `scenario` and any field that leaves the spaces as they are. Those stay
+        in force for later episodes. On a trace, a seeded reset starts at slot 0 and an unseeded
+        one goes on from the current slot, unless `options["trace_start"]` names another.
         """
-        starts = self._cursor.starts(np.array([seed is not None]), options)
+        options = {**changes.from_wrappers(self), **changes.as_options(options)}
+        plan, starts = self._plan_reset([(_ROW, options)], _ALL, np.array([seed is not None]))
         super().reset(seed=seed)
+        self._install(plan)
         key = np.array([common.episode_key(self.np_random)], np.uint64)
         self._network.reset(key, slots=starts)
         self._started = self._playable = True
@@ -140,32 +132,20 @@ class SwitchedMaxLinkEnv(gym.Env[Array, Any]):
         Channels do not depend on actions, so the slots need not have been played. The default
         covers a whole episode with its final observation.
         """
-        if not self._started:
-            raise gym.error.ResetNeeded("call reset() first: an episode's channels follow from it")
-        scenario, links = self.scenario, self._network.links
-        most = trace.MAX_ENTRIES // (scenario.relays * scenario.relay_antennas * scenario.antennas)
-        if self._cursor.length is not None:
-            most = self._cursor.length - int(links.origin[0])
-        slots = rules.integer(trace.MIN_SLOTS, most).check("slots", slots)
-        refuse_existing(Path(path), overwrite)
-        channels = np.empty(layout.block_shape(scenario, slots))
-        index = links.origin + np.arange(slots)[:, None]
-        channel_model(scenario, slots, 1).fill(links.keys, index, channels)
-        trace.save_trace(Path(path), layout.to_matrices(scenario, channels))
+        self._export(0, path, slots, overwrite)
 
     def render(self) -> Any:
         """The slot just played, as an image or as text. `"human"` draws by itself at each step."""
-        if self._renderer is None:
-            gym.logger.warn(
-                "render() needs a render_mode, such as gym.make(id, render_mode='ansi')"
-            )
-            return None
-        return self._renderer.render()
+        return self._frame(0)
 
     def close(self) -> None:
         """Close the window, if there is one."""
         if self._renderer is not None:
             self._renderer.close()
+
+    def _apply(self, function: Callable[["SwitchedMaxLinkEnv"], Any]) -> Any:
+        """Lets `evaluate` look at an env and its wrappers inside a worker process."""
+        return function(self)
 
     def _report(self, masks: Array) -> tuple[float, dict[str, Any]]:
         """The reward and the info. For speed, the records are unpacked in their columns' order."""
@@ -197,6 +177,6 @@ class SwitchedMaxLinkEnv(gym.Env[Array, Any]):
             "sequence": sequence,
             "in_order": in_order,
         }
-        if self.symbols:
+        if self._symbols:
             info.update(bits=bits, bit_errors=errors, packet_errors=lost)
         return reward, info

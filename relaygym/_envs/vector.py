@@ -1,25 +1,25 @@
 """The native Gymnasium vector environment."""
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 import gymnasium as gym
 import numpy as np
-from gymnasium.utils import seeding
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from relaygym import _observation
-from relaygym._envs import common
+from relaygym._envs import arguments, changes, common, member
+from relaygym._envs.front import Front
+from relaygym._envs.member import Member
 from relaygym._input import rules
 from relaygym._input.errors import InputError, show
 from relaygym._jit import Array
 from relaygym._network import buffers
-from relaygym._network.network import Network, checked_actions
+from relaygym._network.mixed import ignoring
+from relaygym._network.network import checked_actions
+from relaygym._reward import Slot
 from relaygym._scenario import Scenario
-
-if TYPE_CHECKING:
-    from relaygym._envs.render import Renderer
 
 NUM_ENVS = rules.integer(1, 2**20)
 
@@ -39,10 +39,11 @@ _SYMBOL_COLUMNS = {
 }
 
 
-class SwitchedMaxLinkVectorEnv(VectorEnv):
+class SwitchedMaxLinkVectorEnv(Front, VectorEnv):  # type: ignore[misc]
     """`num_envs` copies of `SwitchedMaxLinkEnv`, stepped in one compiled call.
 
     After `reset(seed=s)`, env i plays what a single env plays after `reset(seed=s + i)`.
+    `call`, `get_attr` and `set_attr` reach the envs one by one, as in `SyncVectorEnv`.
 
     Args:
         num_envs: The number of envs.
@@ -67,14 +68,11 @@ class SwitchedMaxLinkVectorEnv(VectorEnv):
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         observation: str = "features",
         symbols: bool = False,
+        reward: Callable[[Slot], Any] | str | None = None,
         render_mode: str | None = None,
         **fields: Any,
     ) -> None:
         self.num_envs = NUM_ENVS.check("num_envs", num_envs)
-        self.scenario = common.build_scenario(scenario, fields)
-        self.observation_kind: str = _observation.KIND.check("observation", observation)
-        self.symbols: bool = rules.FLAG.check("symbols", symbols)
-        self.render_mode = common.RENDER_MODE.check("render_mode", render_mode)
         self.max_episode_steps: int | None = rules.optional(rules.integer(1, 2**62)).check(
             "max_episode_steps", None if max_episode_steps == -1 else max_episode_steps
         )
@@ -82,57 +80,60 @@ class SwitchedMaxLinkVectorEnv(VectorEnv):
         self.autoreset_mode = AutoresetMode(_MODE.check("autoreset_mode", mode))
         self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
 
-        self._network = Network(self.scenario, self.num_envs, self.observation_kind, self.symbols)
-        self.single_observation_space, self.single_action_space = common.build_spaces(
-            self.scenario, self.observation_kind
-        )
+        built = common.build_scenario(scenario, fields)
+        self._set_up(self.num_envs, built, observation, symbols, render_mode, reward)
+        self.single_observation_space, self.single_action_space = self._spaces
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
-        self._cursor = common.TraceCursor(self._network)
         self._columns = _INFO_COLUMNS | (_SYMBOL_COLUMNS if self.symbols else {})
-        self._generators: dict[int, np.random.Generator] = {}
+        self._attributes: dict[int, dict[str, Any]] = defaultdict(dict)
         self._everyone = np.ones(self.num_envs, bool)
         self._ended = np.zeros(self.num_envs, bool)
-        self._renderer: Renderer | None = None
-        if self.render_mode is not None:
-            from relaygym._envs import render
 
-            self._renderer = render.Renderer(self._network, self.render_mode)
+    @property  # type: ignore[misc]
+    def np_random(self) -> Any:
+        """Each env's generator."""
+        return self.get_attr("np_random")
+
+    @property
+    def np_random_seed(self) -> Any:
+        """Each env's seed."""
+        return self.get_attr("np_random_seed")
 
     def reset(
         self,
         *,
         seed: int | Sequence[int | None] | None = None,
-        options: dict[str, Any] | None = None,
+        options: Mapping[str, Any] | Sequence[Mapping[str, Any] | None] | None = None,
     ) -> tuple[Array, dict[str, Any]]:
-        """Reset all envs, or those in the boolean array `options["reset_mask"]`."""
-        envs = np.asarray((options or {}).get("reset_mask", self._everyone))
-        if envs.shape != (self.num_envs,) or envs.dtype != bool:
-            raise InputError(
-                f"reset_mask={show(envs)}: must be a boolean array of shape ({self.num_envs},)"
-            )
-        if not self._generators and not envs.all():
+        """Reset all envs, or those in the boolean array `options["reset_mask"]`.
+
+        The other options are the single env's, and apply to the envs that are reset. `options` may
+        be a list with one dict for each env, and `trace_start` a list with one slot for each.
+        """
+        envs, requests = arguments.requests(options, changes.from_wrappers(self), self.num_envs)
+        if not self._started and not envs.all():
             raise gym.error.ResetNeeded("reset all envs once before using reset_mask")
-        seeds = self._seeds(seed)
-        rewind = np.array([each is not None or not self._generators for each in seeds])
-        starts = self._cursor.starts(rewind, options)
-        if isinstance(seed, int):
-            super().reset(seed=seed)
-        for env in np.flatnonzero(envs & rewind).tolist():
-            self._generators[env] = seeding.np_random(seeds[env])[0]
+        seeds = arguments.seeds(seed, self.num_envs)
+        seeded = np.array([each is not None for each in seeds])
+        plan, starts = self._plan_reset(requests, envs, seeded, ["reset_mask"])
+        self._install(plan)
+        for env in np.flatnonzero(envs & seeded).tolist():
+            gym.Env.reset(Member(self, env), seed=seeds[env])
+        self._started = True
         observations, masks = self._restart(envs, starts)
         return observations, self._info(masks, envs)
 
     def step(self, actions: Any) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
         """Play one slot in every env."""
         network, waiting = self._network, self._ended.any()
-        actions = checked_actions(actions, self.num_envs, self.scenario.links)
-        if not self._generators or (waiting and self.autoreset_mode is AutoresetMode.DISABLED):
+        actions = checked_actions(actions, self.num_envs, self._idle)
+        if not self._started or (waiting and self.autoreset_mode is AutoresetMode.DISABLED):
             raise gym.error.ResetNeeded("call reset() first, and again for each truncated env")
-        starts = self._cursor.starts(~self._everyone, None) if waiting else None
-        observations, masks = (self._renderer or network).step(actions)
-        if starts is not None:
-            observations, masks = self._restart(self._ended.copy(), starts)
+        if waiting:
+            observations, masks = self._step_and_restart(actions)
+        else:
+            observations, masks = (self._renderer or network).step(actions)
 
         self._ended = network.clock >= (self.max_episode_steps or 2**62)
         if self._cursor.length is not None:
@@ -143,9 +144,7 @@ class SwitchedMaxLinkVectorEnv(VectorEnv):
             for env in np.flatnonzero(truncated):
                 final_obs[env] = observations[env]
             final_info = self._info(masks, truncated)
-            observations, masks = self._restart(
-                truncated, self._cursor.starts(~self._everyone, None)
-            )
+            observations, masks = self._restart(truncated, self._cursor.starts(~self._everyone))
             info = self._info(masks, self._everyone)
             info.update(final_obs=final_obs, _final_obs=truncated.copy())
             info.update(final_info=final_info, _final_info=truncated.copy())
@@ -157,32 +156,48 @@ class SwitchedMaxLinkVectorEnv(VectorEnv):
         """(num_envs, 2N + 2) True for the allowed actions."""
         return self._network.allowed()
 
+    def call(self, name: str, /, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
+        """Call a method of every env. An attribute that is no method is returned as it is."""
+        rows = range(self.num_envs)
+        if name != "reward_function" and callable(getattr(Member(self, 0), name)):
+            return tuple(member.call(self, rows, name, *args, **kwargs))
+        return tuple(getattr(Member(self, env), name) for env in rows)
+
+    def get_attr(self, name: str) -> tuple[Any, ...]:
+        """An attribute of every env. As in `SyncVectorEnv`, a method is called."""
+        return self.call(name)
+
+    def set_attr(self, name: str, values: Any) -> None:
+        """Set an attribute of every env, to one value or to its own from a list or tuple."""
+        if not isinstance(values, list | tuple):
+            values = [values] * self.num_envs
+        if len(values) != self.num_envs:
+            raise InputError(
+                f"{name}={show(values)}: a list must have one value for each of "
+                f"{self.num_envs} envs"
+            )
+        member.assign(self, range(self.num_envs), name, values)
+
     def render(self) -> Any:
         """One frame per env. `"human"` draws the first env by itself at each step."""
-        if self._renderer is None or self.render_mode == "human":
-            return None
-        return tuple(self._renderer.render(env) for env in range(self.num_envs))
+        return self.call("render")
 
     def close_extras(self, **kwargs: Any) -> None:
         """Close the window, if there is one."""
         if getattr(self, "_renderer", None) is not None and self._renderer is not None:
             self._renderer.close()
 
-    def _seeds(self, seed: int | Sequence[int | None] | None) -> list[int | None]:
-        if seed is None:
-            return [None] * self.num_envs
-        if np.ndim(seed) == 0:  # type: ignore[arg-type]
-            first = rules.SEED.check("seed", seed)
-            return list(range(first, first + self.num_envs))
-        seeds = rules.list_of(rules.optional(rules.SEED)).check("seed", seed)
-        if len(seeds) != self.num_envs:
-            raise InputError(
-                f"seed={show(seed)}: must have one seed for each of {self.num_envs} envs"
-            )
-        return list(seeds)
+    def _step_and_restart(self, actions: Array) -> tuple[Array, Array]:
+        """The envs that have ended ignore their actions, and start their next episodes."""
+        ended, starts = self._ended.copy(), self._cursor.starts(~self._everyone)
+        if not ended.all():
+            with ignoring(self._network, ended):
+                (self._renderer or self._network).step(actions)
+        return self._restart(ended, starts)
 
     def _restart(self, envs: Array, starts: Array) -> tuple[Array, Array]:
-        keys = [common.episode_key(self._generators[env]) for env in np.flatnonzero(envs).tolist()]
+        rows = np.flatnonzero(envs).tolist()
+        keys = [common.episode_key(Member(self, env).np_random) for env in rows]
         self._network.reset(np.array(keys, np.uint64), envs, starts[envs])
         self._ended[envs] = False
         if self._renderer is not None:

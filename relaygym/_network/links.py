@@ -44,8 +44,11 @@ class Links:
         rows = min(_AHEAD_ROWS, max(1, lanes // envs))
         if math.prod(layout.block_shape(scenario, rows * envs)) > 2**22:
             rows = 1
-        if scenario.doppler is not None and not lockstep:
-            rows = 1  # resetting one env redraws all from their current slot, and fading has memory
+        # Jakes fading is a function of the slot, but Gauss-Markov must pass through every one.
+        jakes = scenario.doppler_model == "jakes" and scenario.doppler
+        self._sequential = scenario.doppler is not None and not jakes
+        if self._sequential and not lockstep:
+            rows = 1  # resetting one env redraws all from their current slot
         self._lanes = rows * envs
         self._ahead = np.arange(rows)[:, None]
         self._now = Channels(scenario, rows, envs)
@@ -81,6 +84,15 @@ class Links:
         self._seen.model.restart(envs)
         self._compute()
 
+    def resume(self, keys: Array, origin: Array, slots: Array) -> None:
+        """Go on at `slots` with episodes that began at `origin`. Only for links not yet used."""
+        self.keys[:], self._origin[:] = keys, origin
+        if self._sequential:
+            for start in range(0, int((slots - origin).max()), len(self._ahead)):
+                self._draw(np.minimum(origin + start + self._ahead, slots))
+        self._first_slot = slots.copy()
+        self._compute()
+
     def advance(self) -> None:
         """Go to the next slot. The table of the slot just left stays valid until the next call."""
         self.lane += self._envs
@@ -96,12 +108,14 @@ class Links:
             used = np.flatnonzero(links < self._scenario.links)
             self.table[:, links[used], self.lane + used] = self.hop.outcome()[:, used]
 
-    def _compute(self) -> None:
-        scenario, slots = self._scenario, self._first_slot + self._ahead
-        self.lane = 0
+    def _draw(self, slots: Array) -> None:
         self._now.draw(self.keys, slots)
-        if scenario.csi_delay:
-            self._seen.draw(self.keys, np.maximum(slots - scenario.csi_delay, self._origin))
+        if delay := self._scenario.csi_delay:
+            self._seen.draw(self.keys, np.maximum(slots - delay, self._origin))
+
+    def _compute(self) -> None:
+        scenario, self.lane = self._scenario, 0
+        self._draw(self._first_slot + self._ahead)
         self._metrics.fill(self._seen.estimate, self.table)
         if self._observation == "features":
             _observation.encode_features(self.table, scenario.antennas, self.shown)

@@ -1,6 +1,7 @@
 """A batch of relay networks. The envs and `evaluate` are thin fronts on this one class."""
 
 import math
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,8 @@ from relaygym._network import buffers
 from relaygym._network.links import Links
 from relaygym._network.payload import Payload
 from relaygym._phy import layout
+from relaygym._phy.fading import memory_bytes
+from relaygym._phy.metrics import MMD
 from relaygym._reward import Reward, Slot
 from relaygym._scenario import Scenario
 
@@ -27,7 +30,8 @@ def slot_bytes(scenario: Scenario) -> int:
 def env_bytes(scenario: Scenario, symbols: bool) -> int:
     """About how much memory one network of a batch takes."""
     per_set = 24 + (2 * scenario.packet_symbols if symbols else 0)
-    return slot_bytes(scenario) + scenario.relays * scenario.buffer_sets * per_set
+    queues = scenario.relays * scenario.buffer_sets * per_set
+    return slot_bytes(scenario) + memory_bytes(scenario) + queues
 
 
 class Network:
@@ -39,6 +43,7 @@ class Network:
     Attributes:
         counts: (envs, COUNT_COLUMNS) the last slot's integer record; see `buffers`.
         values: (envs, VALUE_COLUMNS) its real record. The next step overwrites both.
+        ignored: A mask of the envs whose next slot the user's reward must not see, or None.
     """
 
     def __init__(
@@ -66,6 +71,7 @@ class Network:
         self.payload = Payload(scenario, envs) if symbols else None
         self.counts = np.zeros((envs, buffers.COUNT_COLUMNS), np.int64)
         self.values = np.zeros((envs, buffers.VALUE_COLUMNS))
+        self.ignored: Array | None = None
         self._state = buffers.empty_state(scenario, envs)
         self._constants = buffers.constants(scenario)
         self._needs_hop = symbols or not self.links.exact
@@ -82,6 +88,21 @@ class Network:
         """(envs,) the slots since each env's reset, as a view."""
         return self._state[:, buffers.CLOCK]
 
+    @property
+    def slots(self) -> Array:
+        """(envs,) the current slots. They count from 0 in an episode, or along a trace."""
+        return self.links.slots
+
+    @property
+    def mmd(self) -> Array:
+        """(envs, links) the MMD metrics that the observations show, as a view."""
+        links = self.links
+        return links.table[MMD, :, links.lane : links.lane + self.envs].T
+
+    def scenario_of(self, env: int) -> Scenario:
+        """One env's scenario. In a `Mixed` batch they differ."""
+        return self.scenario
+
     def allowed(self) -> Array:
         """(envs, 2N + 2) True for the allowed actions."""
         return _observation.allowed_actions(self.scenario, self.levels, self.scenario.buffer_sets)
@@ -93,6 +114,21 @@ class Network:
         self.counts[envs, buffers.LINK] = self.scenario.links
         self.counts[envs, buffers.SEQUENCE] = -1
         self.links.restart(envs, keys, slots)
+
+    def take_over(self, sources: Iterable[tuple["Network", Array, Array]]) -> None:
+        """Go on with the episodes of other networks, each given with its rows and ours.
+
+        The channels become those that this scenario would have had from the episodes' start.
+        """
+        keys, (origin, slots) = np.zeros(self.envs, np.uint64), np.zeros((2, self.envs), np.int64)
+        for other, theirs, ours in sources:
+            self._state[ours] = other._state[theirs]
+            self.counts[ours], self.values[ours] = other.counts[theirs], other.values[theirs]
+            keys[ours], origin[ours] = other.links.keys[theirs], other.links.origin[theirs]
+            slots[ours] = other.slots[theirs]
+            if self.payload is not None and other.payload is not None:
+                self.payload.stored[ours] = other.payload.stored[theirs]
+        self.links.resume(keys, origin, slots)
 
     def observe(self) -> tuple[Array, Array]:
         """New arrays with the current observations and int8 masks."""
@@ -126,12 +162,15 @@ class Network:
         )
         if self.payload is not None:
             self.payload.carry(links.hop, links.keys, links.slots, self.counts, self.values)
-        if self.reward is not None:
+        if self.reward is not None and (self.ignored is None or not self.ignored.all()):
             self.values[:, buffers.REWARD] = self.reward(self._slot(actions))
         return observations, masks
 
     def _slot(self, actions: Array) -> Slot:
         counts, values = self.counts.T.copy(), self.values.T.copy()
+        if self.ignored is not None:  # the batch keeps its shape, with another env's slot for those
+            rows = np.where(self.ignored, self.ignored.argmin(), np.arange(self.envs))
+            actions, counts, values = actions[rows], counts[:, rows], values[:, rows]
         invalid = counts[buffers.INVALID] == 1
         sent = ~invalid & (actions < self.scenario.links)
         return Slot(

@@ -92,7 +92,7 @@ def balance_factor(scenario: Scenario) -> float:
         return 1.0
     keys = ["antennas", "relay_antennas", "modulation", "antenna_selection"]
     if scenario.trace is None:
-        keys += ["rician_k", "antenna_correlation"]
+        keys += ["rician_k", "nakagami_m", "antenna_correlation"]
     settings = {key: getattr(scenario, key) for key in keys}
     return _sampled_balance(Scenario(relays=1, buffer_packets=scenario.antennas, **settings))
 

@@ -1,0 +1,150 @@
+"""The ways in which a live env can be asked for another scenario, and what it may be asked for."""
+
+import sys
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from gymnasium import spaces
+
+from relaygym._envs import common
+from relaygym._input.errors import InputError, show, unknown
+from relaygym._scenario import Scenario
+
+NAMES = ("scenario", *Scenario.field_names())
+
+# The queued sets, or the episode's place in its trace, mean nothing under another value of these.
+_FIXED_IN_AN_EPISODE = {
+    "antennas",
+    "buffer_packets",
+    "modulation",
+    "packet_symbols",
+    "deadline",
+    "trace",
+    "trace_range",
+}
+_LIBRARIES = ("gymnasium", "stable_baselines3", "relaygym")
+
+
+class Changeable:
+    """Has the scenario in force, and each of its fields, as attributes that can be assigned."""
+
+    scenario: Scenario
+
+    def _in_force(self) -> Sequence[Scenario]:
+        """The different scenarios of the envs; none while a subclass is still setting up."""
+        raise NotImplementedError
+
+    def _assign(self, changes: Mapping[str, Any]) -> None:
+        raise NotImplementedError
+
+
+class _Attribute:
+    def __init__(self, name: str) -> None:
+        self._name = name
+
+    def __get__(self, env: Changeable | None, owner: type) -> Any:
+        if env is None:
+            return self
+        name, scenarios = self._name, env._in_force()
+        if not scenarios:
+            if name not in vars(env):
+                raise AttributeError(name)
+            return vars(env)[name]
+        varied = differences(*scenarios)
+        if varied and name in ("scenario", *varied):
+            raise InputError(
+                f"the envs differ in {', '.join(varied)}, so there is no one {name}; "
+                f"get_attr({name!r}) gives each env's"
+            )
+        return scenarios[0] if name == "scenario" else getattr(scenarios[0], name)
+
+    def __set__(self, env: Changeable, value: Any) -> None:
+        if env._in_force():
+            env._assign({self._name: value})
+        else:
+            vars(env)[self._name] = value
+
+
+for _name in NAMES:
+    setattr(Changeable, _name, _Attribute(_name))
+
+
+def differences(first: Scenario, *others: Scenario) -> list[str]:
+    """The fields in which scenarios differ."""
+    names = NAMES[1:] if others else ()
+    return [key for key in names if any(getattr(s, key) != getattr(first, key) for s in others)]
+
+
+def as_options(options: object) -> Mapping[str, Any]:
+    """One env's options for `reset`."""
+    if options is not None and not isinstance(options, Mapping):
+        raise TypeError(f"options={show(options)}: must be a dict, such as {{'snr_db': 4}}")
+    return options or {}
+
+
+def in_options(options: Mapping[str, Any], others: Sequence[str]) -> dict[str, Any]:
+    """The changes among `reset`'s options. A key that is not in `others` either is warned of."""
+    for key in options:
+        if key not in NAMES and key not in others:
+            warnings.warn(f"ignoring the {unknown('option', key, [*NAMES, *others])}", stacklevel=2)
+    return {key: value for key, value in options.items() if key in NAMES}
+
+
+def from_wrappers(innermost: object) -> dict[str, Any]:
+    """Take the changes that were assigned to a library's wrapper. Only `reset` may call this.
+
+    `gym.make(...).snr_db = 4` and `DummyVecEnv.set_attr` merely put an attribute on the outermost
+    wrapper. An env has no reference to its wrappers, but during a reset they are its callers. A
+    user's own wrapper may mean anything by such an attribute, and is left alone.
+    """
+    found: dict[str, Any] = {}
+    frame: Any = sys._getframe(1)
+    while frame is not None and "reset" in frame.f_code.co_name:
+        caller, frame = frame.f_locals.get("self"), frame.f_back
+        if caller is not innermost and type(caller).__module__.split(".")[0] in _LIBRARIES:
+            names = [name for name in vars(caller) if name in NAMES]
+            if names and getattr(caller, "unwrapped", None) is innermost:
+                found |= {name: vars(caller).pop(name) for name in names}
+    return found
+
+
+def changed(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:
+    """The scenario after the changes. Fields go on top of a `scenario` among them."""
+    fields = dict(changes)
+    base = fields.pop("scenario", scenario)
+    if base is None:
+        raise TypeError("scenario must be a relaygym.Scenario, not None")
+    return common.build_scenario(base, fields)
+
+
+def check_spaces(
+    before: Scenario, after: Scenario, observation: str, own: tuple[spaces.Box, spaces.Discrete]
+) -> None:
+    """Refuse a change unless the env's `own` spaces still hold."""
+    box, actions = common.build_spaces(after, observation)
+    if actions != own[1]:
+        effect = f"the action space from {own[1]} to {actions}"
+    elif box.shape != own[0].shape:
+        effect = f"the observation's shape from {own[0].shape} to {box.shape}"
+    elif (box.high > own[0].high).any() or (box.low < own[0].low).any():
+        effect = f"the observation's bound from {own[0].high.max():g} to {box.high.max():g}"
+    else:
+        return
+    raise InputError(
+        f"{_listed(after, differences(before, after))}: would change {effect}. "
+        "An env keeps its spaces, so make a new one"
+    )
+
+
+def check_mid_episode(before: Scenario, after: Scenario) -> None:
+    """Refuse a change that an episode under way cannot take."""
+    if fixed := [key for key in differences(before, after) if key in _FIXED_IN_AN_EPISODE]:
+        raise InputError(
+            f"{_listed(after, fixed)}: cannot change within an episode; "
+            f"pass it as reset(options={{{fixed[0]!r}: ...}})"
+        )
+
+
+def _listed(scenario: Scenario, names: list[str]) -> str:
+    return ", ".join(f"{name}={show(getattr(scenario, name))}" for name in names)
