@@ -16,6 +16,7 @@ _INK, _CHOSEN, _STORED = (30, 30, 30), (213, 94, 0), (0, 114, 178)
 _TOP, _BOTTOM, _DIRECT_ROW = 56, 300, 330
 _RADIUS, _RELAY_HALF_WIDTH = 22, 52
 _MOST_CELLS = 12
+_DETOUR = 26
 _MAP_CENTRE, _MAP_SIZE = np.array([WIDTH / 2, 198]), np.array([WIDTH - 120, 270])
 
 Point = tuple[float, float]
@@ -84,10 +85,20 @@ def _map(places: Array) -> _Plan:
     zoom = 1 / ((high - low) / _MAP_SIZE).max()
     points = _MAP_CENTRE + (places - (low + high) / 2) * zoom * [1, -1]
     source, *relays, destination = nodes = [(float(x), float(y)) for x, y in points]
-    paths = [[source, destination], *([source, at] for at in relays)]
+    paths = [_direct_path(points), *([source, at] for at in relays)]
     paths += [[at, destination] for at in relays]
     scale = 0.65 if len(relays) <= 8 else 0.45
     return _Plan(nodes, paths, scale, 17 * scale)
+
+
+def _direct_path(points: Array) -> list[Point]:
+    """Straight, or with a detour if it would lie under a relay's links."""
+    source, span = points[0], points[-1] - points[0]
+    aside = np.array([-span[1], span[0]]) / max(1.0, float(np.linalg.norm(span)))
+    path = [source, source + span]
+    if np.abs((points[1:-1] - source) @ aside).min() < _DETOUR / 2:
+        path[1:1] = [source + share * span + _DETOUR * aside for share in (0.1, 0.9)]
+    return [(float(x), float(y)) for x, y in path]
 
 
 def draw(scene: Scene) -> Array:

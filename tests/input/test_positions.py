@@ -49,7 +49,7 @@ def test_replace_works_the_variances_out_again():
     assert (moved.relays, moved.var_sr, moved.var_sd) == (1, (1,), 1 / 16)
     assert stored.replace(positions=None) == Scenario(relays=2)
     assert Scenario().replace(snr_db=3).replace(positions=PLACES).relays == 2
-    with pytest.raises(ValueError, match="var_sd=0.5: positions set var_sd"):
+    with pytest.raises(ValueError, match=r"var_sd=0\.5: positions set var_sd"):
         stored.replace(var_sd=0.5)
 
 
