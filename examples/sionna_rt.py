@@ -15,11 +15,14 @@ import relaygym
 
 SLOTS_PER_SECOND = 1000
 DROPS, SLOTS_PER_DROP = 400, 100
-RELAYS = [(20, 60, 8), (70, 70, 8), (30, 110, 8)]  # on lamp posts, in metres
+SPEED = 8  # m/s
+# Two streets that meet in a square, and lamp posts in it. Coordinates are in metres.
+SOURCE_STREET, DESTINATION_STREET = [(-3, 150), (12, 195)], [(100, 98), (150, 86)]
+RELAYS = [(-8, 122, 8), (-18, 90, 8), (35, 112, 8)]
 
 
 def trace_rays(drops=DROPS):
-    """Drop the source and the destination at random in the square, and let them drive briefly."""
+    """Drop the source and the destination at random in their streets, and let them drive briefly."""
     from sionna import rt
 
     scene = rt.load_scene(rt.scene.munich)
@@ -37,16 +40,16 @@ def trace_rays(drops=DROPS):
         paths = solver(scene, max_depth=3, samples_per_src=30_000)
         return paths.cfr([0.0], SLOTS_PER_SECOND, SLOTS_PER_DROP, out_type="numpy")
 
-    def vehicle(x, y):
-        x, y = rng.normal([x, y], 4).tolist()
-        heading = rng.uniform(0, 2 * np.pi)
-        velocity = [8 * float(np.cos(heading)), 8 * float(np.sin(heading)), 0]
-        return {"position": [x, y, 1.5], "velocity": velocity}
+    def vehicle(street):
+        start, end = np.array(street)
+        x, y = start + rng.uniform() * (end - start) + rng.uniform(-2, 2, 2)
+        velocity = rng.choice([-SPEED, SPEED]) * (end - start) / np.linalg.norm(end - start)
+        return {"position": [float(x), float(y), 1.5], "velocity": [*velocity.tolist(), 0]}
 
     rng, parts = np.random.default_rng(0), []
     relays = [{"position": list(point)} for point in RELAYS]
     for _ in range(drops):
-        source, destination = vehicle(-10, 40), vehicle(80, 110)
+        source, destination = vehicle(SOURCE_STREET), vehicle(DESTINATION_STREET)
         first, second = response([source], [*relays, destination]), response(relays, [destination])
         parts.append(relaygym.Trace.from_sionna(first, second))
     return relaygym.Trace.concatenate(parts)

@@ -8,7 +8,6 @@ from relaygym._envs.scene import Scene, as_text, link_name
 from relaygym._jit import Array
 from relaygym._network import buffers
 from relaygym._network.network import Network
-from relaygym._phy.metrics import MMD
 
 
 class Renderer:
@@ -16,7 +15,7 @@ class Renderer:
 
     def __init__(self, network: Network, mode: str) -> None:
         self._network, self._mode = network, mode
-        self._metrics = np.zeros((network.scenario.links, network.envs))
+        self._metrics = network.mmd.copy()
         self._counts, self._values = network.counts.copy(), network.values.copy()
         self._window: Any = None
 
@@ -25,13 +24,13 @@ class Renderer:
 
     def restart(self, envs: Array | slice = slice(None)) -> None:
         """Call this after the network's reset."""
-        self._metrics[:, envs] = self._current_metrics()[:, envs]
+        self._metrics[envs] = self._network.mmd[envs]
         self._counts[envs] = self._values[envs] = 0
         self._show()
 
     def step(self, actions: Array) -> tuple[Array, Array]:
         """`Network.step`."""
-        self._metrics = self._current_metrics()
+        self._metrics = self._network.mmd.copy()
         result = self._network.step(actions)
         self._counts += self._network.counts
         self._values += self._network.values
@@ -61,12 +60,8 @@ class Renderer:
             self._window = self._window or Window()
             self._window.show(self._scene(0))
 
-    def _current_metrics(self) -> Array:
-        links = self._network.links
-        return links.table[MMD, :, links.lane : links.lane + self._network.envs].copy()
-
     def _scene(self, env: int) -> Scene:
-        network, scenario = self._network, self._network.scenario
+        network, scenario = self._network, self._network.scenario_of(env)
         last, total, slots = network.counts[env], self._counts[env], int(network.clock[env])
         link = int(last[buffers.LINK]) if slots and last[buffers.LINK] < scenario.links else None
         what = "idle" if link is None else link_name(link, scenario.relays)
@@ -87,7 +82,7 @@ class Renderer:
         if scenario.deadline:
             figures.append(f"dropped {total[buffers.DROPPED]}")
         with np.errstate(divide="ignore"):
-            decibels = 10 * np.log10(self._metrics[:, env])
+            decibels = 10 * np.log10(self._metrics[env])
         headline = f"slot {slots}: {what}" if slots else "start"
         levels = network.levels[env].copy()
         at = scenario.positions

@@ -19,6 +19,8 @@ def check_target(path: Path, overwrite: bool) -> None:
     """Raise if the plot could not be written there."""
     if path.suffix.lower() not in _FORMATS:
         raise InputError(f"--plot {path}: must end in {', '.join(_FORMATS)}")
+    if not path.parent.is_dir():
+        raise InputError(f"--plot {path}: the folder {path.parent} does not exist")
     refuse_existing(path, overwrite)
 
 
@@ -35,7 +37,9 @@ def plot_gains(trace: Trace, path: Path) -> None:
     data = io.BytesIO()
     with style.context(["default", {"font.size": 9}]):
         figure = Figure(figsize=(7.5, 0.5 + 1.6 * len(titles)), dpi=130, layout="constrained")
-        panels = dict(zip(titles, figure.subplots(len(titles), sharex=True, sharey=True), strict=True))
+        panels = dict(
+            zip(titles, figure.subplots(len(titles), sharex=True, sharey=True), strict=True)
+        )
         for name, link in trace.links.items():
             gain = np.add.reduceat(statistics.gain(link), starts) / lengths
             look = {"color": "k"} if name == "sd" else {"label": f"relay {name[2:]}"}

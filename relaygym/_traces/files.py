@@ -76,6 +76,8 @@ def write(path: Path, arrays: Mapping[str, Array]) -> None:
         savemat(data, stored, do_compression=True)
     else:
         raise InputError(f"path={str(path)!r}: must end in .npz or .mat")
+    if not path.parent.is_dir():
+        raise InputError(f"path={str(path)!r}: the folder {path.parent} does not exist")
     write_atomic(path, data.getvalue())
 
 

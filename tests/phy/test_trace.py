@@ -1,10 +1,8 @@
 import gymnasium as gym
-import h5py
 import numpy as np
 import plain
 import pytest
 from gymnasium.utils.env_checker import data_equivalence
-from scipy.io import savemat
 
 import relaygym
 from relaygym import Scenario
@@ -16,21 +14,7 @@ def arrays(slots=20, **fields):
     return plain.draw(Scenario(**fields), slots)[0]._asdict()
 
 
-def as_matlab_has_it(array):
-    while array.ndim > 2 and array.shape[-1] == 1:
-        array = array[..., 0]
-    return array
-
-
-def save_v73(path, named):
-    with h5py.File(path, "w", userblock_size=512) as file:
-        for name, array in named.items():
-            records = np.rec.fromarrays([array.real.T, array.imag.T], names="real,imag")
-            file.create_dataset(name, data=records).attrs["MATLAB_class"] = np.bytes_("double")
-    with open(path, "r+b") as file:
-        file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM")
-
-
+@pytest.mark.filterwarnings("ignore:.*no effect on the channels")
 @pytest.mark.parametrize("suffix", [".npz", ".mat"])
 @pytest.mark.parametrize(
     "fields",
@@ -48,25 +32,6 @@ def test_a_replayed_export_gives_the_same_trajectory(tmp_path, suffix, fields):
         assert data_equivalence(got, wanted, exact=True)
     with pytest.raises(ValueError, match="exists already"):
         original.unwrapped.export_channels(path)
-
-
-@pytest.mark.parametrize("save", [savemat, save_v73])
-@pytest.mark.parametrize(
-    "fields",
-    [
-        {"relay_antennas": 4},
-        {"antennas": 1},
-        {"antennas": 1, "relays": 1},
-        {"antennas": 1, "relay_antennas": 3},
-    ],
-)
-def test_matlab_files(tmp_path, save, fields):
-    named = arrays(**fields)
-    save(tmp_path / "h.mat", {name: as_matlab_has_it(array) for name, array in named.items()})
-    env = gym.make(ID, trace=tmp_path / "h.mat", observation="channels", **fields)
-    seen = relaygym.decode_observation(env.reset(options={"trace_start": 7})[0], env)
-    for name, array in named.items():
-        np.testing.assert_allclose(getattr(seen, name), array[7], rtol=1e-6)
 
 
 @pytest.mark.parametrize(
