@@ -1,5 +1,6 @@
 """The description of one network, its channels and its reward."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -129,20 +130,21 @@ class Scenario(Settings):
                 f"the limit is {MAX_BUFFERED_VECTORS:,}"
             )
 
+    @classmethod
+    def _check_given(cls, values: Mapping[str, object]) -> None:
+        super()._check_given(values)
+        if values.get("trace") is None and values.get("positions") is None:
+            for key in ("relays", "antennas", *_VARIANCES):
+                if key in values and values[key] is None:  # likely a value forgotten in YAML
+                    raise InputError(f"{key}=None: must be a number, without trace or positions")
+
     def _fill_in(self) -> None:
         """Give the sizes and variances that were left out their values."""
         left_out = [key for key in (*sources.SIZES, *_VARIANCES) if getattr(self, key) is None]
         object.__setattr__(self, "_left_out", frozenset(left_out))
         if self.positions is not None:
-            placed = self.positions.variances(self.path_loss_exponent)
-            placed["relays"] = len(self.positions.relays)
-            for key, value in placed.items():
-                # Equal values pass, because records hold both.
-                if key not in left_out and not _equal(getattr(self, key), value):
-                    raise InputError(
-                        f"{key}={show(getattr(self, key))}: positions set {key}, to {show(value)}. "
-                        f"Leave {key} out, or set it to null if a task gives it"
-                    )
+            given = {key: getattr(self, key) for key in ("relays", *_VARIANCES)}
+            for key, value in self.positions.implied_fields(self.path_loss_exponent, given).items():
                 object.__setattr__(self, key, self.rule(key).check(key, value))
         sizes = {key: getattr(self, key) for key in sources.SIZES}
         found = {} if self.trace is None else sources.implied_fields(self.trace, sizes)
@@ -231,8 +233,3 @@ class Scenario(Settings):
     def packet_bits(self) -> int:
         """Bits in one packet."""
         return BITS_PER_SYMBOL[self.modulation] * self.packet_symbols
-
-
-def _equal(given: Any, implied: Any) -> bool:
-    fits = np.ndim(given) == 0 or np.shape(given) == np.shape(implied)
-    return fits and bool(np.allclose(given, implied, rtol=1e-12, atol=0))

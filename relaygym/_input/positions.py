@@ -40,7 +40,18 @@ class Positions(Mapping[str, Any]):
     def __repr__(self) -> str:
         return repr(dict(self))
 
-    def variances(self, exponent: float) -> dict[str, Any]:
+    def implied_fields(self, exponent: float, given: Mapping[str, Any]) -> dict[str, Any]:
+        """`relays` and the variances. Those `given` must be None or equal, as in a record."""
+        implied = {"relays": len(self.relays), **self._variances(exponent)}
+        for key, value in implied.items():
+            if given[key] is not None and not _equal(given[key], value):
+                raise InputError(
+                    f"{key}={show(given[key])}: positions set {key}, to {show(value)}. "
+                    f"Leave {key} out, or set it to null if a task gives it"
+                )
+        return implied
+
+    def _variances(self, exponent: float) -> dict[str, Any]:
         """The fields `var_sd`, `var_sr` and `var_rd`: each link's distance to the −exponent."""
 
         def variance(link: str, start: Point, end: Point) -> float:
@@ -63,6 +74,11 @@ class Positions(Mapping[str, Any]):
                 variance(f"{r} and the destination", at, self.destination) for r, at in relays
             ),
         }
+
+
+def _equal(given: Any, implied: Any) -> bool:
+    fits = np.ndim(given) == 0 or np.shape(given) == np.shape(implied)
+    return fits and bool(np.allclose(given, implied, rtol=1e-12, atol=0))
 
 
 def _point(value: Any) -> Point:

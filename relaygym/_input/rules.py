@@ -149,10 +149,14 @@ class Settings:
     """Base of frozen dataclasses that refuse unknown keys and check every `setting`."""
 
     def __new__(cls, /, *_: object, **values: object) -> Self:
+        cls._check_given(values)
+        return super().__new__(cls)
+
+    @classmethod
+    def _check_given(cls, values: Mapping[str, object]) -> None:
         for key in values:
             if key not in cls.field_names():
                 raise unknown("key", key, cls.field_names())
-        return super().__new__(cls)
 
     def __post_init__(self) -> None:
         for field in dataclasses.fields(self):  # type: ignore[arg-type]

@@ -29,7 +29,7 @@ def _log_gains(m: float) -> Array:
 def reshape_magnitudes(channels: Array, m: Array, variance: Array) -> None:
     """Turn a channel array's Rayleigh blocks into Nakagami ones, given each block's m and power."""
     parts = channels.reshape(2, -1, *channels.shape[3:])
-    for block in np.flatnonzero((m != 1) & (variance > 0)):
+    for block in np.flatnonzero((m != 1) & (variance > 0)).tolist():
         _scale(parts, block, variance[block], _log_gains(m[block]))
 
 

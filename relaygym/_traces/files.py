@@ -25,6 +25,7 @@ _OTHER_CLASSES = {
     "string": "MATLAB text (string)",
     "logical": "a MATLAB logical array",
     "sparse": "a MATLAB sparse matrix",
+    "object": "a MATLAB object",
 }
 _OTHER_DTYPES = {"b": "a logical array", "U": "text", "S": "text", "O": "Python objects"}
 _EMPTY = "an empty array"
@@ -117,11 +118,30 @@ def _matlab_entry(shape: tuple[int, ...] | None, matlab_class: str, empty: bool)
 
 
 def _mat_contents(path: Path) -> dict[str, Entry]:
+    from scipy.io import matlab
+
+    try:
+        return _mat_headers(path)
+    except TypeError:  # SciPy cannot list a file with a string, a table or another modern object
+        with path.open("rb") as file:
+            variables = matlab.varmats_from_mat(file)
+    held = {}
+    for key, variable in variables:
+        if key == "None":  # its name and class are inside it
+            name, _, matlab_class, _ = matlab.loadmat(variable)[key].item()
+            held[name.decode()] = _matlab_entry(None, matlab_class.decode(), empty=False)
+        else:
+            held |= _mat_headers(variable)
+    return held
+
+
+def _mat_headers(file: Path | io.BytesIO) -> dict[str, Entry]:
     from scipy.io import whosmat
 
     return {
         name: _matlab_entry(tuple(map(int, shape)), matlab_class, 0 in shape)
-        for name, shape, matlab_class in whosmat(path, chars_as_strings=False)
+        for name, shape, matlab_class in whosmat(file, chars_as_strings=False)
+        if name not in ("", "__function_workspace__")  # the insides of objects
     }
 
 

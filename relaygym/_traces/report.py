@@ -87,10 +87,8 @@ def note(records: list[dict[str, Any]]) -> str:
         lines.append("Where it is missing, the link stays alike for over half the trace.")
     if first["link"] != "sd":
         lines.append("There is no direct link: play it with var_sd=0.")
-    if first["snr_db_for_10_db"] is not None:
-        lines.append(
-            f"snr_db={first['snr_db_for_10_db']:.1f} would put the relay links at {USUAL_SNR_DB} dB."
-        )
+    if (fitting := first["snr_db_for_10_db"]) is not None:
+        lines.append(f"snr_db={fitting:.1f} would put the relay links at {USUAL_SNR_DB} dB.")
     return "\n".join(lines)
 
 

@@ -63,7 +63,7 @@ def _response(name: str, given: Any, subcarrier: int, frequency: float | None) -
     if isinstance(given, tuple | list) and len(given) == 2 and _are_paths(*given):
         if subcarrier != 0:
             raise InputError(f"subcarrier={subcarrier}: paths have none; give frequency, in Hz")
-        response = _sum_paths(name, *given, frequency or 0.0)
+        response = _sum_paths(name, given[0], given[1], frequency or 0.0)
     else:
         if frequency is not None:
             raise InputError(f"frequency={frequency:g}: is for paths; with cfr, give subcarrier")

@@ -28,7 +28,9 @@ def correlation_slots(link: Array) -> int | None:
     None if that takes more than half the trace.
     """
     correlation = _autocorrelation(link.reshape(len(link), -1)[:, :_MOST_ENTRIES])
-    below = [] if correlation is None else np.flatnonzero(np.abs(correlation) < 0.5)
+    if correlation is None:
+        return None
+    below = np.flatnonzero(np.abs(correlation) < 0.5)
     return int(below[0]) if len(below) else None
 
 

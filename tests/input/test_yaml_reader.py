@@ -47,6 +47,8 @@ def test_files_as_people_save_them(tmp_path, content):
         (CLEAN.replace("0.001", "0,5"), "var_sd='0,5'.*comma is ambiguous"),
         ("scenario: {var_sd: 0,5}", "var_sd=0,5 is ambiguous"),
         (CLEAN.replace("10", "1:30"), "relays='1:30'"),
+        (CLEAN.replace("10", ""), "relays=None: must be a number"),
+        (CLEAN.replace("0.001", ""), "var_sd=None: must be a number"),
         (CLEAN.replace("10", "yes"), "relays='yes'"),
         (CLEAN.replace("0.001", ".nan"), "var_sd='.nan'"),
         (CLEAN.replace("scenario", "senario"), "Did you mean 'scenario'"),
