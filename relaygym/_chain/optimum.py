@@ -1,116 +1,89 @@
-"""The best long-run reward, by relative value iteration over buffer levels.
-
-With independent slots, the value h of the levels and the gain g solve
-
-    g + h(s) = E[max over allowed a of (reward(s, a, channel) + h(levels after a))].
-
-The expectation runs over one fixed sample of channels. Each sweep over that sample fixes a policy,
-and many cheap iterations on that policy's chain follow before the next sweep.
-"""
+"""The best long-run reward of a scenario whose slots are independent."""
 
 import functools
-from typing import NamedTuple
 
 import numpy as np
 
+from relaygym._chain import iteration
+from relaygym._chain.ages import AgeStates, count_ages
+from relaygym._chain.iteration import Optimum, Sweep
 from relaygym._chain.samples import sample_count, sample_slots
-from relaygym._chain.states import NotCoveredError, States, require_memoryless
-from relaygym._jit import Array, kernel
-from relaygym._observation import sure_reward
+from relaygym._chain.states import (
+    NotCoveredError,
+    States,
+    alike_links,
+    count_levels,
+    require_independent_slots,
+)
+from relaygym._jit import Array
 from relaygym._phy.metrics import LOSS
 from relaygym._scenario import Scenario
 
-_TOLERANCE = 1e-6
-_MAX_SWEEPS = 200
-_ITERATIONS_PER_SWEEP = 20_000
-_TILE = 1024
+_MAX_AGE_STATES = 25_000
+_MAX_MOVES = 2**20  # states times actions
+_DECISIONS = 2**24  # states times sampled slots
+_FEWEST_STRATA = 2**12
 
 
-class Optimum(NamedTuple):
-    """The states, their relative values, and the best mean reward on the sampled channels."""
-
-    states: States
-    values: Array
-    gain: float
-
-
-@functools.lru_cache(maxsize=64)
-def solve(scenario: Scenario) -> Optimum:
-    """The optimum of a scenario, or `NotCoveredError` if the method's premises fail."""
-    require_memoryless(scenario)
+def require_optimum(scenario: Scenario) -> None:
+    """Raise `NotCoveredError` if the method's premises fail. It solves nothing, and is quick."""
+    require_independent_slots(scenario)
     if scenario.csi_beta > 0:
         raise NotCoveredError(
             f"csi_beta={scenario.csi_beta:g} is not covered: with imperfect CSI the observation "
             "does not give a slot's reward, so the method's policy would not be optimal"
         )
-    states = States(scenario, symmetric=True)
-    count = sample_count(scenario, max(len(states), scenario.links), 2**24)
+    if scenario.deadline is None:
+        count_levels(scenario, symmetric=True)
+    else:
+        count_ages(scenario, True, _age_limit(scenario))
+
+
+@functools.lru_cache(maxsize=64)
+def solve(scenario: Scenario) -> Optimum:
+    """The optimum of a scenario, or `NotCoveredError`."""
+    require_optimum(scenario)
+    states: States | AgeStates
+    if scenario.deadline is None:
+        states = States(scenario, symmetric=True)
+    else:
+        states = AgeStates(scenario, True, _age_limit(scenario))
+    return iteration.value_iteration(scenario, states, _sweep(scenario, len(states)))
+
+
+def _age_limit(scenario: Scenario) -> int:
+    return min(_MAX_AGE_STATES, _MAX_MOVES // (scenario.links + 1))
+
+
+def _sweep(scenario: Scenario, states: int) -> Sweep:
+    if scenario.target_rate is not None:
+        up = 1 - _losses(scenario, scenario.links).mean(axis=1)
+        for links in alike_links(scenario):
+            up[links] = up[links].mean()
+        return lambda worth: iteration.fixed_rate_sweep(worth, up)
+    if scenario.deadline is None:
+        losses = _losses(scenario, max(states, scenario.links))
+    else:
+        losses = _stratified(scenario, _losses(scenario, 2 * scenario.links), states)
+    costs = scenario.error_weight * losses
+    return lambda worth: iteration.sampled_sweep(worth, costs)
+
+
+def _losses(scenario: Scenario, uses: int) -> Array:
+    """(links, slots) one fixed sample, the smaller the more often each slot will be used."""
+    count = sample_count(scenario, uses, _DECISIONS)
     chunks = sample_slots(scenario, count, np.random.SeedSequence(0, spawn_key=(2,)))
-    costs = np.concatenate([scenario.error_weight * table[LOSS] for _, table in chunks], axis=1)
-    return value_iteration(scenario, states, costs)
+    return np.concatenate([table[LOSS].copy() for _, table in chunks], axis=1)
 
 
-def value_iteration(scenario: Scenario, states: States, costs: Array) -> Optimum:
-    """The optimum on slots whose links' losses cost `costs` (links, slots)."""
-    rewards = sure_reward(scenario) - scenario.delay_weight * states.levels.sum(1, keepdims=True)
-    tolerance = _TOLERANCE * max(1.0, scenario.delay_weight, scenario.error_weight / 30)
+def _stratified(scenario: Scenario, losses: Array, states: int) -> Array:
+    """A few slots that stand for many: a Latin hypercube of each link's quantiles.
 
-    values = np.zeros(len(states))
-    for _ in range(_MAX_SWEEPS):
-        shares, cost = _sweep(
-            np.where(states.next < 0, -np.inf, rewards + values[states.next]), costs
-        )
-        reward = (shares * rewards).sum(axis=1) - cost
-        # The least and the largest of these bracket the optimal gain.
-        gains = reward + (shares * values[states.next]).sum(axis=1) - values
-        if np.ptp(gains) < tolerance:
-            return Optimum(states, values, float(gains.mean()))
-        _iterate(values, reward, shares, states.next, tolerance / 4)
-    raise NotCoveredError(
-        f"value iteration did not converge in {_MAX_SWEEPS} sweeps: the best reward is only "
-        f"known to lie between {gains.min():.6g} and {gains.max():.6g}"
-    )
-
-
-@kernel
-def _sweep(worth: Array, costs: Array) -> tuple[Array, Array]:
-    """Per state, how often each action has the best `worth` less cost, and the mean cost paid."""
-    states, actions = worth.shape
-    total = costs.shape[1]
-    shares, paid = np.zeros((states, actions)), np.zeros(states)
-    best, choice = np.empty(_TILE), np.empty(_TILE, np.int64)
-    for start in range(0, total, _TILE):
-        count = min(_TILE, total - start)
-        for state in range(states):
-            best[:], choice[:] = worth[state, -1], actions - 1
-            for link in range(actions - 1):
-                value, cost = worth[state, link], costs[link, start:]
-                if value > -np.inf:
-                    for n in range(count):
-                        choice[n] = link if value - cost[n] > best[n] else choice[n]
-                        best[n] = max(best[n], value - cost[n])
-            cost_sum = 0.0
-            for n in range(count):
-                shares[state, choice[n]] += 1
-                cost_sum += worth[state, choice[n]] - best[n]
-            paid[state] += cost_sum
-    return shares / total, paid / total
-
-
-@kernel
-def _iterate(
-    values: Array, reward: Array, shares: Array, following: Array, tolerance: float
-) -> None:
-    """Relative value iteration for one policy, in place. Half steps keep it from oscillating."""
-    gains = np.empty(len(values))
-    for _ in range(_ITERATIONS_PER_SWEEP):
-        low, high = np.inf, -np.inf
-        for state in range(len(values)):
-            gain = reward[state] - values[state]
-            for action in range(shares.shape[1]):
-                gain += shares[state, action] * values[following[state, action]]
-            gains[state], low, high = gain, min(low, gain), max(high, gain)
-        if high - low < tolerance:
-            return
-        for state in range(len(values)):
-            values[state] += 0.5 * (gains[state] - gains[0])
+    A deadline forces sets onto bad links, so the values hang on a tail that a plain sample of this
+    size would miss. Links are independent, so each can be shuffled on its own.
+    """
+    strata = min(losses.shape[1], max(_FEWEST_STRATA, 1 << (_DECISIONS // states).bit_length()))
+    few = np.empty((scenario.links, strata))
+    for links in alike_links(scenario):
+        few[links] = np.sort(losses[links], axis=None).reshape(strata, -1).mean(axis=1)
+    return np.random.default_rng(0).permuted(few, axis=1)

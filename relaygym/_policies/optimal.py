@@ -11,7 +11,7 @@ from relaygym._policies.simple import Greedy
 
 
 class Optimal(Greedy):
-    """The action with the largest reward plus value of the buffer levels that it leads to.
+    """The action with the largest reward plus value of the buffers' state that it leads to.
 
     Raises:
         ValueError: If the buffers are not the system's only memory, the observation is not the
@@ -24,5 +24,6 @@ class Optimal(Greedy):
 
     def scores(self, observation: Observation) -> Array:
         states, values = self._optimum.states, self._optimum.values
-        following = states.successors(observation.levels)
+        ages = observation.ages
+        following = states.successors(observation.levels if ages is None else ages)
         return super().scores(observation) + np.where(following < 0, 0, values[following])

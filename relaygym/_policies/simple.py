@@ -8,6 +8,7 @@ from relaygym._input import rules
 from relaygym._jit import Array
 from relaygym._observation import Observation
 from relaygym._policies.base import Reference
+from relaygym._policies.threshold import looks_up
 
 
 class Direct(Reference):
@@ -18,14 +19,22 @@ class Direct(Reference):
 
 
 class Greedy(Reference):
-    """The allowed action with the best expected reward in this slot alone."""
+    """The allowed action with the best expected reward in this slot alone.
+
+    With a target rate it never sends on a link that looks down, which would only spend energy.
+    """
+
+    assumes_reward = True
 
     def scores(self, observation: Observation) -> Array:
         """(batch, 2N + 2) what each action is worth, up to a constant per observation."""
         return observation.rewards
 
     def act(self, observation: Observation) -> Array:
-        return self.best(self.scores(observation), observation.action_mask)
+        useful = observation.action_mask
+        if self.scenario.target_rate is not None:
+            useful[:, :-1] &= looks_up(observation)
+        return self.best(self.scores(observation), useful)
 
 
 class Random(Reference):

@@ -13,16 +13,32 @@ from relaygym._policies.base import Reference
 TARGET_RATE = rules.number(0, 1e300)
 
 
-class _Threshold(Reference):
-    """Strength is rate here, so the strongest link is up whenever any is."""
+def looks_up(observation: Observation) -> Array:
+    """(batch, 2N + 1) the links that reach the scenario's `target_rate`, as the env judges them.
 
-    def __init__(self, env: Any, rate: float = 1.0) -> None:
+    The loss says so exactly. The rate shown is rounded, and may fall on the other side.
+    """
+    return observation.loss < 0.5
+
+
+class _Threshold(Reference):
+    """Strength is rate here, so the strongest link is up whenever any is.
+
+    Args:
+        rate: R. The default is the scenario's `target_rate`, or 1 if it has none.
+    """
+
+    def __init__(self, env: Any, rate: float | None = None) -> None:
         super().__init__(env)
+        if rate is None:
+            rate = 1.0 if self.scenario.target_rate is None else self.scenario.target_rate
         self.rate: float = TARGET_RATE.check("rate", rate)
 
     def act(self, observation: Observation) -> Array:
         rate = observation.rate
-        up = observation.action_mask[:, :-1] & (rate / 2 >= self.rate)
+        envs_own = self.rate == self.scenario.target_rate
+        up = looks_up(observation) if envs_own else rate / 2 >= self.rate
+        up &= observation.action_mask[:, :-1]
         return self.choose(observation, rate, up, direct=np.where(up[:, 0], 0, self.idle))
 
     @abc.abstractmethod
@@ -52,8 +68,24 @@ class BufferAware(_Threshold):
     need is its queued sets.
     """
 
+    def needs(self, levels: Array) -> tuple[Array, Array]:
+        """Each relay's need to receive and to send; above 0 wherever that is allowed."""
+        return self.scenario.buffer_sets - levels, levels
+
     def choose(self, observation: Observation, rate: Array, up: Array, direct: Array) -> Array:
-        levels = observation.levels
-        need = np.concatenate([self.scenario.buffer_sets - levels, levels], axis=1) * up[:, 1:]
+        need = np.concatenate(self.needs(observation.levels), axis=1) * up[:, 1:]
         neediest = up[:, 1:] & (need == need.max(axis=1, keepdims=True))
         return self.first_of(direct, self.best(rate[:, 1:], neediest, 1))
+
+
+class BufferState(BufferAware):
+    """Keep one set in every relay, so that all 2N links stay usable and the delay tends to 2N + 1.
+
+    Among the links that are up: direct; else feed an empty relay; else drain the fullest that holds
+    two or more; else feed the emptiest; else drain. The strongest of equals wins.
+    """
+
+    def needs(self, levels: Array) -> tuple[Array, Array]:
+        full = self.scenario.buffer_sets
+        receive = np.where(levels == 0, 2 * full + 1, 1 + full - levels)
+        return receive, np.where(levels >= 2, full + levels, 1)
