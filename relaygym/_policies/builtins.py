@@ -1,19 +1,29 @@
 """The built-in policies by name."""
 
+import contextlib
 import inspect
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+from relaygym._chain.optimum import require_optimum
 from relaygym._input.errors import InputError, unknown
-from relaygym._policies import max_link, optimal, simple, threshold, two_phase
+from relaygym._policies import backpressure, max_link, optimal, simple, threshold, two_phase
 from relaygym._policies.base import Policy
+from relaygym._policies.prices import Numbers, checked_numbers
 from relaygym._scenario import Scenario
 
 
 class Builtin(NamedTuple):
-    """A built-in policy, and the keyword that the number in `name:number` sets."""
+    """A built-in policy.
+
+    Attributes:
+        parameter: The keyword that the number in `name:number` sets, and `leaderboard` tunes.
+        numbers: For a policy that tunes itself, the keywords that such numbers set in turn.
+    """
 
     make: type[Policy]
     parameter: str | None = None
+    numbers: tuple[str, ...] = ()
 
 
 BUILTINS = {
@@ -26,9 +36,11 @@ BUILTINS = {
     "outage": Builtin(threshold.Outage, "rate"),
     "drain-first": Builtin(threshold.DrainFirst, "rate"),
     "buffer-aware": Builtin(threshold.BufferAware, "rate"),
+    "buffer-state": Builtin(threshold.BufferState, "rate"),
     "brs": Builtin(two_phase.BestRelay),
     "max-max": Builtin(two_phase.MaxMax),
     "hrs": Builtin(two_phase.Hybrid),
+    "backpressure": Builtin(backpressure.Backpressure, numbers=Numbers._fields),
     "optimal": Builtin(optimal.Optimal),
 }
 
@@ -36,25 +48,66 @@ BUILTINS = {
 def make_builtin(
     name: str, builtin: Builtin, scenario: Scenario, options: dict[str, Any]
 ) -> Policy:
-    """The policy that a name such as `switched:2:fall_through` and `options` describe."""
-    keywords = list(inspect.signature(builtin.make).parameters)[1:]
-    options = dict(options)
+    """The policy that `options` and a name such as `switched:2:fall_through` describe.
+
+    A part of the name is a number, a flag, or `keyword=value`.
+    """
+    with _named(name):
+        policy = builtin.make(scenario, **_keywords(name, builtin, options))
+    if options and isinstance(policy, backpressure.Backpressure):
+        policy.label = policy.fixed_name  # the bare name would pass it off as the tuned rule
+    return policy
+
+
+def check_builtin(name: str, scenario: Scenario) -> None:
+    """Raise what making a built-in policy would, but solve, sample and tune nothing."""
+    builtin = BUILTINS[name.partition(":")[0].strip().lower().replace("_", "-")]
+    with _named(name):
+        keywords = _keywords(name, builtin, {})
+        if builtin.make is optimal.Optimal:
+            require_optimum(scenario)
+        elif builtin.make is backpressure.Backpressure:
+            checked_numbers(keywords)
+        else:
+            builtin.make(scenario, **keywords)
+
+
+@contextlib.contextmanager
+def _named(name: str) -> Iterator[None]:
     try:
-        for key in options:
-            if key not in keywords:
-                raise unknown("option", key, keywords or ["none"])
-        for part in name.split(":")[1:]:
-            if part.replace("-", "_") == "fall_through" and "fall_through" in keywords:
-                options["fall_through"] = True
-            elif builtin.parameter is None:
-                raise InputError("this policy takes no parameter")
-            elif part == "best":
-                raise InputError("only `leaderboard` tunes a parameter; give a number here")
-            elif builtin.parameter in options:
-                flag = ", and then :fall_through if wanted" if "fall_through" in keywords else ""
-                raise InputError(f"give one {builtin.parameter}{flag}")
-            else:
-                options[builtin.parameter] = part
-        return builtin.make(scenario, **options)
+        yield
     except InputError as error:
         raise type(error)(f"policy {name!r}: {error}") from None
+
+
+def _keywords(name: str, builtin: Builtin, options: dict[str, Any]) -> dict[str, Any]:
+    known = list(builtin.numbers or list(inspect.signature(builtin.make).parameters)[1:])
+    in_turn = iter(builtin.numbers or [builtin.parameter])
+    given = list(options.items())
+    for part in name.split(":")[1:]:
+        key, equals, value = part.partition("=")
+        key = key.strip().replace("-", "_")
+        if equals:
+            given.append((key, value))
+        elif key == "fall_through" and key in known:
+            given = [(k, v) for k, v in given if k != key] + [(key, True)]
+        elif builtin.parameter is None and not builtin.numbers:
+            raise InputError("this policy takes no parameter")
+        elif part == "best" and builtin.numbers:
+            raise InputError("its bare name tunes it; leave out :best")
+        elif part == "best":
+            raise InputError("only `leaderboard` tunes a parameter; give a number here")
+        elif (keyword := next(in_turn, builtin.parameter)) is None:
+            raise InputError(f"too many numbers; they are {', '.join(known)}")
+        else:
+            given.append((keyword, part))
+
+    keywords: dict[str, Any] = {}
+    for key, value in given:
+        if key not in known:
+            raise unknown("option", key, known or ["none"])
+        if key in keywords:
+            flag = ", and then :fall_through if wanted" if "fall_through" in known else ""
+            raise InputError(f"give one {key}{flag}")
+        keywords[key] = value
+    return keywords

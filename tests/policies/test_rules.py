@@ -40,6 +40,48 @@ def buffer_aware(seen, allowed):
     )
 
 
+def buffer_state(seen, allowed):
+    level = {a: seen.levels[(a - 1) % N] for a in RECEIVE + SEND}
+    feeds, drains = up(seen, allowed, RECEIVE), up(seen, allowed, SEND)
+    emptiest = [a for a in feeds if level[a] == min(level[b] for b in feeds)]
+    fullest = [a for a in drains if level[a] == max(level[b] for b in drains)]
+    return strongest(
+        up(seen, allowed, [0])
+        or [a for a in feeds if level[a] == 0]
+        or [a for a in fullest if level[a] >= 2]
+        or emptiest
+        or drains,
+        seen.rate,
+    )
+
+
+def working(seen, allowed):
+    rate = seen.scenario.target_rate
+    return allowed if rate is None else [*up(seen, allowed, range(IDLE), rate), IDLE]
+
+
+def backpressure(seen, allowed):
+    scenario = seen.scenario
+    cost = 30 * seen.loss if scenario.target_rate is None else np.zeros(IDLE)
+    trouble = np.minimum(cost if scenario.target_rate is None else seen.loss, 1.5)
+    first, second = (np.broadcast_to(hop, N) for hop in (scenario.var_sr, scenario.var_rd))
+    strength = np.log(first * second) - np.log(first * second).mean()
+
+    def price(r, less):
+        value = 0.6 - 0.1 * (seen.levels[r] - less) - 0.02 * (seen.levels.sum() - less)
+        value += 0.2 * np.log(second[r] / first[r]) + 0.05 * strength[r]
+        return value - 0.11 * trouble[SEND[r]] + 0.03 * trouble[RECEIVE[r]]
+
+    scores = {0: 1 - cost[0], IDLE: 0}
+    for r in range(N):
+        scores[RECEIVE[r]] = price(r, 0) - cost[RECEIVE[r]]
+        scores[SEND[r]] = 1 - price(r, 1) - cost[SEND[r]]
+        if seen.ages is not None:
+            left = scenario.deadline - seen.ages[r, 0]
+            scores[SEND[r]] += 4 * 0.4**left if left else 30
+    return strongest(working(seen, allowed), scores)
+
+
 def greedy(seen, allowed):
     def reward(a):
         levels, dropped = seen.levels.copy(), 0
@@ -52,7 +94,7 @@ def greedy(seen, allowed):
         loss = dropped + (seen.loss[a] if a < IDLE else 0)
         return (a in [0, *SEND]) - 30 * loss - 0.02 * (levels.sum() - dropped)
 
-    return max(allowed, key=reward)
+    return max(working(seen, allowed), key=reward)
 
 
 def two_phase(seen, allowed, name):
@@ -79,7 +121,9 @@ RULES = {
         up(s, a, SEND) or up(s, a, [0]) or up(s, a, RECEIVE), s.rate
     ),
     "buffer-aware:2.6": buffer_aware,
+    "buffer-state:2.6": buffer_state,
     "greedy": greedy,
+    "backpressure:0.6:0.1:0.2:0.05:0.02:4:0.4:0.11:1.5:0.03": backpressure,
     **{name: lambda s, a, name=name: two_phase(s, a, name) for name in ("brs", "max-max", "hrs")},
 }
 
@@ -88,7 +132,21 @@ def test_every_builtin_has_a_plain_twin():
     assert {name.split(":")[0] for name in RULES} == BUILTINS.keys() - {"random", "optimal"}
 
 
-@pytest.mark.parametrize("fields", [{"var_sd": 0.5}, {"var_sd": 0}, {"deadline": 9}])
+@pytest.mark.parametrize(
+    "fields",
+    [
+        {"var_sd": 0.5},
+        {"var_sd": 0},
+        {"deadline": 9},
+        {
+            "target_rate": 2.4,
+            "deadline": 12,
+            "var_sd": 0.3,
+            "var_sr": [2, 1, 1],
+            "var_rd": [0.7, 1, 2],
+        },
+    ],
+)
 @pytest.mark.parametrize("name", RULES)
 def test_rule_equals_its_plain_twin(name, fields):
     envs = gym.make_vec(ID, 300, buffer_packets=2 * L, **fields)

@@ -1,0 +1,86 @@
+"""Backpressure: give each queued set a price, and make the move that gains the most."""
+
+import functools
+from typing import Any
+
+import numpy as np
+
+from relaygym._jit import Array
+from relaygym._observation import Observation
+from relaygym._phy.trace import trace_digest
+from relaygym._policies.base import Reference
+from relaygym._policies.forecast import Forecast
+from relaygym._policies.prices import (
+    Numbers,
+    checked_numbers,
+    deadline_bonus,
+    link_terms,
+    relay_traits,
+)
+from relaygym._policies.search import tune
+from relaygym._scenario import Scenario
+
+
+class Backpressure(Reference):
+    """The allowed action with the highest score, or idle if none is above 0.
+
+    A set in a relay that holds q others has a price θ(q); see `Numbers`. Sending directly scores
+    1 − cost, feeding θ(q) − cost, and draining 1 − θ(q − 1) − cost plus a bonus near the deadline.
+    The cost is `error_weight` times the loss to expect. With a target rate there is no cost, and
+    a score is multiplied by the chance that its link is up.
+
+    Args:
+        **numbers: Fields of `Numbers`. If none is given, all are tuned for the scenario.
+
+    Attributes:
+        numbers: The numbers in use, as `make_policy` takes them.
+
+    >>> Backpressure(Scenario(), price=0.37, slope=0.23).fixed_name
+    'backpressure:price=0.37:slope=0.23'
+    """
+
+    assumes_reward = True
+    label: str | None = None
+
+    def __init__(self, env: Any, **numbers: float) -> None:
+        super().__init__(env)
+        given, key = checked_numbers(numbers), (self.scenario, trace_digest(self.scenario))
+        traits, self._forecast = _knowledge(*key)
+        n = self._numbers = given or _tuned(*key)
+        self.numbers = {
+            name: value
+            for name, value in n._asdict().items()
+            if name == "price" or value != Numbers._field_defaults[name]
+        }
+        self._base = n.price + n.balance * traits[0] + n.strength * traits[1]
+        self.symmetric = n.slope != 0  # or the lowest action may win a tie between unequal levels
+
+    @property
+    def fixed_name(self) -> str:
+        """The name that gives this very rule with no tuning."""
+        parts = [f"{key}={value:.15g}" for key, value in self.numbers.items()]
+        return ":".join(["backpressure", *parts])
+
+    def act(self, observation: Observation) -> Array:
+        n, levels, ages = self._numbers, observation.levels, observation.ages
+        chance, cost = link_terms(self.scenario, self._forecast.loss(observation))
+        price = self._base - n.slope * levels - n.crowding * levels.sum(axis=1, keepdims=True)
+        if n.caution or n.scarcity:
+            trouble = np.minimum(cost + (1 - chance), n.cap)
+            price += n.scarcity * trouble[:, self.receiving] - n.caution * trouble[:, self.sending]
+        drain = 1 - (price + n.slope + n.crowding)
+        if ages is not None:
+            drain += deadline_bonus(self.scenario, n, self.scenario.deadline - ages[:, :, 0])
+        scores = chance * (np.column_stack([np.ones(len(price)), price, drain]) - cost)
+        return self.best(scores, observation.action_mask[:, :-1] & (scores > 0))
+
+
+@functools.lru_cache(maxsize=256)
+def _knowledge(scenario: Scenario, digest: str | None) -> tuple[Array, Forecast]:
+    """`digest` only keys the cache, so that a changed trace is sampled again."""
+    return relay_traits(scenario), Forecast(scenario)
+
+
+@functools.lru_cache(maxsize=256)
+def _tuned(scenario: Scenario, digest: str | None) -> Numbers:
+    return tune(scenario, *_knowledge(scenario, digest))

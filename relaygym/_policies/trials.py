@@ -1,0 +1,137 @@
+"""The reward of many backpressure rules at once, on the same slots.
+
+Stepping a `Network` would take a minute for what this loop does in a second. The tests hold it to
+the rewards that the env pays.
+"""
+
+import numpy as np
+
+from relaygym._jit import Array, kernel
+from relaygym._policies.prices import Numbers, deadline_bonus, link_terms
+from relaygym._scenario import Scenario
+
+_LONGEST_WAIT = 1024  # beyond this many slots before the deadline, the bonus no longer changes
+
+
+class Trials:
+    """Slots to try rules on. They wrap around.
+
+    Args:
+        traits: See `relay_traits`.
+        expected: (slots, links) the loss that the rule expects. It is charged that loss too, which
+            is right on average and far less noisy than the true one.
+        down: (slots, links) True where a set would not move.
+    """
+
+    def __init__(self, scenario: Scenario, traits: Array, expected: Array, down: Array) -> None:
+        self._scenario, self._traits, self._down = scenario, traits, np.ascontiguousarray(down)
+        self._chance, self._cost = link_terms(scenario, np.ascontiguousarray(expected, np.float32))
+        if scenario.var_sd == 0:
+            self._chance[:, 0] = 0
+
+    def __len__(self) -> int:
+        return len(self._cost)
+
+    def rewards(self, rules: Array, start: int, slots: int) -> Array:
+        """The mean reward, from empty buffers, of each row of `Numbers` in `rules`."""
+        scenario, numbers = self._scenario, Numbers(*rules.T)
+        base = numbers.price + self._traits.T @ np.array([numbers.balance, numbers.strength])
+        waits = np.arange(min(scenario.deadline or 0, _LONGEST_WAIT))[:, None]
+        terms = [numbers.slope, numbers.crowding, numbers.caution, numbers.cap, numbers.scarcity]
+        totals = _play(
+            np.ascontiguousarray(base, np.float32),
+            np.array(terms, np.float32),
+            np.ascontiguousarray(deadline_bonus(scenario, numbers, waits), np.float32),
+            self._chance,
+            self._cost,
+            self._down,
+            start,
+            slots,
+            scenario.buffer_sets,
+            scenario.deadline or 0,
+            float(scenario.error_weight),
+            float(scenario.delay_weight),
+        )
+        return totals / slots
+
+
+@kernel
+def _play(
+    base: Array,
+    terms: Array,
+    bonuses: Array,
+    chance: Array,
+    cost: Array,
+    down: Array,
+    start: int,
+    slots: int,
+    capacity: int,
+    deadline: int,
+    error_weight: float,
+    delay_weight: float,
+) -> Array:
+    """Each rule is a lane, so that scoring runs on the vector units."""
+    relays, lanes = base.shape
+    slope, crowding, caution, cap, scarcity = terms[0], terms[1], terms[2], terms[3], terms[4]
+    one, full, idle = np.float32(1), np.float32(capacity), np.int32(2 * relays + 1)
+    levels, bonus = np.zeros((relays, lanes), np.float32), np.zeros((relays, lanes), np.float32)
+    queued, best = np.zeros(lanes, np.float32), np.zeros(lanes, np.float32)
+    choice, totals = np.zeros(lanes, np.int32), np.zeros(lanes)
+    # A ring per relay and lane holds the last slot in which each queued set can be sent.
+    ring = min(capacity, deadline) + 1
+    due, heads = np.zeros((relays, lanes, ring), np.int32), np.zeros((relays, lanes), np.int64)
+    for clock in range(slots):
+        slot = (start + clock) % len(cost)
+        direct = chance[slot, 0] * (one - cost[slot, 0])
+        best[:], choice[:] = max(direct, 0), 0 if direct > 0 else idle
+        for relay in range(relays):
+            feed, drain = np.int32(1 + relay), np.int32(1 + relays + relay)
+            feed_chance, feed_cost = chance[slot, feed], cost[slot, feed]
+            drain_chance, drain_cost = chance[slot, drain], cost[slot, drain]
+            first, second = feed_cost + (one - feed_chance), drain_cost + (one - drain_chance)
+            for lane in range(lanes):
+                level = levels[relay, lane]
+                price = base[relay, lane] - slope[lane] * level - crowding[lane] * queued[lane]
+                price += scarcity[lane] * min(first, cap[lane])
+                price -= caution[lane] * min(second, cap[lane])
+                top, action = best[lane], choice[lane]
+                score = feed_chance * (price - feed_cost)
+                better = (level < full) & (score > top)
+                top, action = score if better else top, feed if better else action
+                price += slope[lane] + crowding[lane]
+                score = drain_chance * (one - price - drain_cost + bonus[relay, lane])
+                better = (level > 0) & (score > top)
+                best[lane], choice[lane] = score if better else top, drain if better else action
+
+        for lane in range(lanes):
+            link = choice[lane]
+            if link == idle or down[slot, link]:
+                continue
+            totals[lane] += (link == 0 or link > relays) - cost[slot, link]
+            if link > relays:
+                relay = link - 1 - relays
+                levels[relay, lane] -= one
+                queued[lane] -= one
+                heads[relay, lane] = (heads[relay, lane] + 1) * (heads[relay, lane] + 1 < ring)
+            elif link > 0:
+                relay = link - 1
+                if deadline:
+                    place = heads[relay, lane] + int(levels[relay, lane])
+                    due[relay, lane, place - ring * (place >= ring)] = clock + deadline
+                levels[relay, lane] += one
+                queued[lane] += one
+
+        for relay in range(relays if deadline else 0):
+            for lane in range(lanes):
+                if levels[relay, lane] > 0:
+                    head = heads[relay, lane]
+                    if due[relay, lane, head] == clock:
+                        totals[lane] -= error_weight
+                        levels[relay, lane] -= one
+                        queued[lane] -= one
+                        heads[relay, lane] = head = (head + 1) * (head + 1 < ring)
+                    left = max(due[relay, lane, head] - clock - 1, 0)
+                    bonus[relay, lane] = bonuses[min(left, len(bonuses) - 1), lane]
+        for lane in range(lanes):
+            totals[lane] -= delay_weight * queued[lane]
+    return totals
