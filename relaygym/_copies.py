@@ -18,7 +18,7 @@ import numpy as np
 T = TypeVar("T")
 
 _SHARED = (type, types.ModuleType, gym.Env, gym.vector.VectorEnv, gym.Space)
-_SHARED_BY_NAME = {"BaseAlgorithm", "VecEnv"}  # Stable-Baselines3's, which may not be installed
+_SHARED_BY_NAME = {"BaseAlgorithm", "VecEnv", "Stack"}  # by name, so that none need be imported
 
 
 class Copier:

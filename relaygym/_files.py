@@ -54,7 +54,9 @@ def csv_text(records: Iterable[Mapping[str, Any]]) -> str:
 def _flatten(record: Mapping[str, Any]) -> dict[str, Any]:
     row: dict[str, Any] = {}
     for key, value in record.items():
-        if isinstance(value, Mapping):
+        if key == "positions" and value is not None:  # one cell: it has a `relays` of its own
+            row[key] = json.dumps(value)
+        elif isinstance(value, Mapping):
             row |= _flatten(value)
         elif key.endswith("_ci"):
             row[f"{key[:-3]}_low"], row[f"{key[:-3]}_high"] = value or (None, None)

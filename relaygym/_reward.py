@@ -1,9 +1,11 @@
 """A reward of the user's own, and the slot that it is a function of."""
 
+import copy
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+import cloudpickle
 import numpy as np
 
 from relaygym._input.errors import InputError, show
@@ -50,6 +52,15 @@ class Reward:
     function: Callable[[Slot], Any]
     name: str
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """By its name if it has a file, and else by value: plain pickle refuses a lambda."""
+        if ":" in self.name:
+            return as_reward, (self.name,)
+        return _unpickled, (cloudpickle.dumps(self.function), self.name)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Reward":
+        return Reward(copy.deepcopy(self.function, memo), self.name)
+
     def __call__(self, slot: Slot) -> Array:
         try:
             given = self.function(slot)
@@ -75,6 +86,10 @@ class Reward:
                 "must be finite"
             )
         return rewards
+
+
+def _unpickled(function: bytes, name: str) -> Reward:
+    return Reward(cloudpickle.loads(function), name)
 
 
 def as_reward(given: Any) -> Reward | None:

@@ -6,8 +6,9 @@ from collections.abc import Sequence
 
 import click
 
-from relaygym._cli import figures, sweeps, training
+from relaygym._cli import figures, sweeps, trace, training
 from relaygym._input.errors import InputError
+from relaygym._phy import advice
 from relaygym._version import __version__
 
 
@@ -21,8 +22,10 @@ def command() -> None:
 
 
 command.add_command(figures.evaluate)
+command.add_command(figures.compare)
 command.add_command(figures.analyze)
 command.add_command(figures.leaderboard)
+command.add_command(trace.trace)
 command.add_command(training.train)
 command.add_command(sweeps.sweep)
 command.add_command(sweeps.reproduce)
@@ -30,7 +33,7 @@ command.add_command(sweeps.reproduce)
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command. The status is 2 for bad input, 1 for a failure and 130 after Ctrl-C."""
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), advice.each_once():
         warnings.showwarning = lambda message, *_, **__: _complain(f"warning: {message}")
         try:
             return command.main(arguments, "relaygym", standalone_mode=False) or 0

@@ -1,4 +1,4 @@
-"""The commands that print figures: evaluate, analyze and leaderboard."""
+"""The commands that print figures: evaluate, compare, analyze and leaderboard."""
 
 import sys
 from contextlib import redirect_stdout
@@ -8,36 +8,42 @@ from typing import Any
 import click
 
 import relaygym
-from relaygym._cli import options, output
+from relaygym._cli import options
+from relaygym._evaluation.measuring import evaluate_each
+from relaygym._policies.setting import task_setting
+from relaygym._tables.table import Table
 from relaygym._tasks import DEFAULT_TASK, TASKS
 
 _SHARED = ["ber_bound", "pep", "sum_rate", "direct_share", "outage", "queue_length"]
-_INTERVALS = "± and [ ] are 95% intervals."
-_LIMITS = "< is an upper limit: no error was seen."
+
+_slots = click.option(
+    "--slots", metavar="N", help="Slots to measure. Default: 200000, or a whole trace."
+)
+_no_symbols = click.option(
+    "--no-symbols", is_flag=True, help="Send no symbols: faster, but no ber or per."
+)
+_warmup = click.option(
+    "--warmup-slots", metavar="N", help="Warm-up per replica. Default: automatic."
+)
 
 
-def _if_any(records: list[dict[str, Any]], *keys: str) -> list[str]:
-    return [key for key in keys if any(record.get(key) for record in records)]
-
-
-def _title(task: str, changes: dict[str, Any]) -> str:
-    """The task with its changes, so that a pasted table says what it shows."""
-    return " ".join([task, *(f"{key}={value}".replace("'", "") for key, value in changes.items())])
-
-
-def _note(title: str, records: list[dict[str, Any]]) -> str:
-    note = f"{title}, {records[0]['slots']:,} slots, seed {records[0]['seed']}. {_INTERVALS}"
-    return f"{note} {_LIMITS}" if any(record["ber"] == 0 for record in records) else note
+def _title(task: str, changes: dict[str, Any], record: dict[str, Any]) -> str:
+    """What was run, so that a pasted table says what it shows."""
+    parts = [" ".join([task, *(f"{key}={v}".replace("'", "") for key, v in changes.items())])]
+    parts += [f"reward {record['reward_function']}"] if record.get("reward_function") else []
+    parts += [f"{record['slots']:,} slots"] if "slots" in record else []
+    return ", ".join([*parts, f"seed {record['seed']}."])
 
 
 @click.command()
 @options.task
 @options.policies(required=True)
 @options.changes
-@click.option("--slots", metavar="N", help="Slots to measure. Default: 200000, or a whole trace.")
+@_slots
 @options.seed
-@click.option("--no-symbols", is_flag=True, help="Send no symbols: faster, but no ber or per.")
-@click.option("--warmup-slots", metavar="N", help="Warm-up per replica. Default: automatic.")
+@_no_symbols
+@_warmup
+@options.reward
 @options.threads
 @options.output_format
 def evaluate(
@@ -49,16 +55,45 @@ def evaluate(
     **settings: Any,
 ) -> None:
     """Simulate policies on the same channels."""
-    scenario = relaygym.load_task(task, **changes)
     with redirect_stdout(sys.stderr):  # a user's policy may print
-        made = [relaygym.make_policy(name, scenario) for name in policies]
-        records = [
-            relaygym.evaluate(policy, symbols=not no_symbols, progress=True, **settings).to_dict()
-            for policy in made
-        ]
-    columns = ["reward", "ber", "delay", "throughput", "per", *_SHARED]
-    columns += _if_any(records, "drop_rate", "invalid_rate")
-    output.emit(records, output_format, columns, _note(_title(task, changes), records))
+        setting = task_setting(task, changes)
+        results = evaluate_each(
+            policies, setting, symbols=not no_symbols, progress=True, **settings
+        )
+    table = Table(results, ["reward", "ber", "delay", "throughput", "per", *_SHARED])
+    table.note = _title(task, changes, table[0])
+    options.emit(table, output_format)
+
+
+@click.command()
+@options.task
+@options.policies(required=True)
+@click.option("--against", required=True, metavar="B", help="The baseline: any policy.")
+@options.changes
+@_slots
+@options.seed
+@_no_symbols
+@_warmup
+@options.reward
+@options.threads
+@options.output_format
+def compare(
+    task: str,
+    policies: tuple[str, ...],
+    against: str,
+    changes: dict[str, Any],
+    no_symbols: bool,
+    output_format: str,
+    **settings: Any,
+) -> None:
+    """Say whether policies are better than a baseline, by paired intervals."""
+    with redirect_stdout(sys.stderr):
+        setting = task_setting(task, changes)
+        table = relaygym.compare(
+            policies, against, setting, symbols=not no_symbols, progress=True, **settings
+        )
+    table.note += f"\n{_title(task, changes, table[0])} Each policy less, or over, {against}."
+    options.emit(table, output_format)
 
 
 @click.command()
@@ -75,20 +110,18 @@ def analyze(
     output_format: str,
     **settings: Any,
 ) -> None:
-    """Solve the Markov chain over buffer levels."""
-    scenario = relaygym.load_task(task, **changes)
+    """Solve the Markov chain over buffer levels, down to the rarest errors."""
     with redirect_stdout(sys.stderr):
-        made = [relaygym.make_policy(name, scenario) for name in policies]
-        records = [relaygym.analyze(each, progress=True, **settings).to_dict() for each in made]
+        setting = task_setting(task, changes)
+        made = [relaygym.make_policy(name, setting) for name in policies]
+        table = Table(relaygym.analyze(each, progress=True, **settings) for each in made)
     if output_format == "csv":  # the distribution is a list per policy, and has no place in a row
-        for record in records:
+        for record in table:
             del record["states"], record["stationary"]
-    columns = ["reward", "delay", "approximate_delay", "throughput", *_SHARED]
-    counts = ", ".join(
-        f"{key} {n:,}" for key, n in records[0]["operations"].items() if n is not None
-    )
-    note = f"{_title(task, changes)}. {_INTERVALS}\nThe paper's operation counts: {counts}."
-    output.emit(records, output_format, columns + _if_any(records, "invalid_rate"), note)
+    table.columns = ["reward", "delay", "approximate_delay", "throughput", *_SHARED]
+    counts = ", ".join(f"{key} {n:,}" for key, n in table[0]["operations"].items() if n is not None)
+    table.note = f"{_title(task, changes, table[0])}\nThe paper's operation counts: {counts}."
+    options.emit(table, output_format)
 
 
 @click.command()
@@ -98,6 +131,7 @@ def analyze(
 @options.changes
 @click.option("--slots", metavar="N", help="Slots per policy. Default: 500000, or a whole trace.")
 @options.seed
+@options.reward
 @options.threads
 @click.option(
     "--plot",
@@ -120,24 +154,22 @@ def leaderboard(
 
     A name such as switched:best tunes that rule's parameter first.
     """
-    from relaygym._leaderboard import board, tradeoff
+    from relaygym._leaderboard import tradeoff
 
     names = [*tasks, *(TASKS if every_task else [])] or [DEFAULT_TASK]
-    scenarios = {name: relaygym.load_task(name, **changes) for name in names}
+    places = {name: task_setting(name, changes) for name in names}
     if plot is not None:
-        tradeoff.check_target(plot, overwrite, list(scenarios.values()))
-    records = []
-    for name, scenario in scenarios.items():
+        tradeoff.check_target(plot, overwrite, [each.scenario for each in places.values()])
+    records = Table()
+    for name, place in places.items():
         with redirect_stdout(sys.stderr):
-            ranked = board.leaderboard(scenario, policies or None, progress=True, **settings)
+            ranked = relaygym.leaderboard(place, policies or None, progress=True, **settings)
         records += [{"task": name} | record for record in ranked]
-        if output_format == "table":
-            columns = ["reward", "share_of_optimum", "ber", "delay", "throughput"]
-            note = _note(_title(name, changes), ranked)
-            if ranked[0]["no_optimum"]:
-                note += f"\nNo optimum: {ranked[0]['no_optimum']}."
-            output.emit(ranked, "table", columns + _if_any(ranked, "drop_rate"), note + "\n")
+        if output_format not in ("json", "csv"):
+            ranked.note = f"{_title(name, changes, ranked[0])} {ranked.note}".strip()
+            options.emit(ranked, output_format)
+            click.echo()
         if plot is not None:
-            tradeoff.plot_tradeoff(plot, scenario, ranked, settings["workers"])
-    if output_format != "table":
-        output.emit(records, output_format, [], "")
+            tradeoff.plot_tradeoff(plot, place.scenario, ranked, settings["workers"])
+    if output_format in ("json", "csv"):
+        options.emit(records, output_format)

@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from relaygym._input.yaml_reader import parse_assignments
+from relaygym._tables.table import FORMATS, Table
 from relaygym._tasks import DEFAULT_TASK
 
 task = click.argument("task", default=DEFAULT_TASK)
@@ -21,7 +22,7 @@ seed = click.option("--seed", default="0", metavar="S", help="The random seed. D
 output_format = click.option(
     "--format",
     "output_format",
-    type=click.Choice(["table", "json", "csv"], case_sensitive=False),
+    type=click.Choice(FORMATS, case_sensitive=False),
     default="table",
     help="What to print. Default: table.",
 )
@@ -46,3 +47,8 @@ def policies(required: bool) -> Callable[[Any], Any]:
         help="A built-in name (mmd, switched:1, greedy, optimal, pretrained, ...), a training "
         "run's folder, or module:attribute. May repeat.",
     )
+
+
+def emit(table: Table, form: str) -> None:
+    """Print a table as `--format` asks."""
+    click.echo(table.format(form).removesuffix("\n"))

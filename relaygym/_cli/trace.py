@@ -5,8 +5,9 @@ from typing import Any
 
 import click
 
-from relaygym._cli import options, output
+from relaygym._cli import options
 from relaygym._plots import gains
+from relaygym._tables.table import Table
 from relaygym._traces import report
 
 _FILE = click.Path(path_type=Path)
@@ -63,4 +64,4 @@ def trace(
     if picture is not None:
         gains.plot_gains(channels, picture)
         note += f"\nPlotted in {picture}."
-    output.emit(records, output_format, report.COLUMNS, note, label="link")
+    options.emit(Table(records, report.COLUMNS, note, label="link"), output_format)

@@ -10,6 +10,7 @@ from relaygym._evaluation.intervals import Interval, bounded_interval
 from relaygym._evaluation.resolution import ERROR_FIGURES, FEWEST_EVENTS, is_resolved
 from relaygym._jit import Array
 from relaygym._scenario import Scenario
+from relaygym._tables.table import Table
 from relaygym._version import __version__
 
 FORMAT_VERSION = 1
@@ -64,6 +65,9 @@ class Figures:
         record = {key: list(v) if isinstance(v, tuple) else v for key, v in record.items()}
         record["scenario"] = self.scenario.to_dict()
         return record | {"version": __version__, "format_version": FORMAT_VERSION}
+
+    def _repr_html_(self) -> str:
+        return Table([self])._repr_html_()
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,22 +1,18 @@
 """Long-run figures: warm up until the buffers have forgotten their empty start, then measure."""
 
-import warnings
 from typing import Any
 
 import numpy as np
 
 from relaygym._evaluation import sizing, tally
 from relaygym._evaluation.replicas import Replicas, available_cores
-from relaygym._evaluation.resolution import warn_unresolved
 from relaygym._evaluation.result import Result, measure
 from relaygym._input import rules
 from relaygym._input.errors import InputError
 from relaygym._jit import Array
 from relaygym._network.links import slot_work
-from relaygym._phy.trace import trace_slots
 from relaygym._policies.base import Policy
-from relaygym._policies.registry import make_policy
-from relaygym._progress import Bar, progress_bar
+from relaygym._progress import Bar
 from relaygym._reward import as_reward
 
 DEFAULT_SLOTS = 200_000
@@ -32,63 +28,6 @@ _FEW_SETS = 32
 
 class UnsettledWarning(RuntimeWarning):
     """The buffers had not reached their long-run state when they were measured."""
-
-
-def evaluate(
-    policy: Any,
-    scenario: Any = None,
-    *,
-    slots: int | None = None,
-    seed: int = 0,
-    symbols: bool = True,
-    workers: int | None = None,
-    warmup_slots: int | None = None,
-    reward: Any = None,
-    progress: bool = False,
-) -> Result:
-    """Simulate a policy, and return its long-run figures with their 95% intervals.
-
-    Args:
-        policy: Whatever `make_policy` takes.
-        scenario: A `Scenario`, an env id, a task's YAML file or an env. None means the policy's
-            own scenario if it has one, and otherwise the default.
-        slots: Slots to measure, warm-up apart. The default is 200,000, or a trace's length.
-        seed: Gives every policy the same channels.
-        symbols: Really modulate and detect. Without it there is no `ber` or `per`, and the other
-            figures stay the same.
-        workers: Threads; all cores by default. The figures do not depend on it.
-        warmup_slots: A fixed warm-up per replica, in place of the automatic one.
-        progress: Show a bar on stderr, if that is a terminal.
-
-    >>> evaluate("direct", slots=1000).throughput
-    1.0
-    """
-    if scenario is None and isinstance(policy, Policy):
-        scenario = policy.scenario
-    made, reward = make_policy(policy, scenario), as_reward(reward)
-    made.warn_if_reward(reward)
-    slots = checked_slots(slots, trace_slots(made.scenario))
-    with progress_bar(progress) as bar:
-        simulation = Simulation(
-            made,
-            slots,
-            seed,
-            symbols=symbols,
-            workers=workers,
-            warmup_slots=warmup_slots,
-            bar=bar,
-            reward=reward,
-        )
-        result = simulation.extend(slots)
-    if not result.settled:
-        warnings.warn(
-            f"{result.policy}: the buffers had not settled after {result.warmup_slots:,} slots of "
-            "warm-up, so the figures may be biased, the delay most. Use more slots or warm-up",
-            UnsettledWarning,
-            stacklevel=2,
-        )
-    warn_unresolved(result.policy, result.unresolved)
-    return result
 
 
 def checked_slots(slots: int | None, available: int | None) -> int:
@@ -123,7 +62,7 @@ class Simulation:
         self._policy, self._bar = policy, bar or Bar()
         self._seed = rules.SEED.check("seed", seed)
         self._symbols = rules.FLAG.check("symbols", symbols) and policy.scenario.target_rate is None
-        self._reward = as_reward(reward)
+        self._reward = as_reward(reward) or policy.env_reward
         self._fixed = rules.optional(rules.integer(0, 10**9)).check("warmup_slots", warmup_slots)
         threads = WORKERS.check("workers", workers) or available_cores()
         self._replicas = Replicas(
@@ -134,7 +73,7 @@ class Simulation:
         self._longest_warmup = max(1024, (warmup_budget or budget) // self._replicas.count)
         self._warmup = self._stored_in_warmup = 0
         self._tallies: Array | None = None
-        self._settled = True
+        self._settled, self._warm = True, False
 
     def extend(self, slots: int) -> Result:
         """Measure `slots` more slots, and return the figures of all so far."""
@@ -144,7 +83,10 @@ class Simulation:
             raise InputError("a trace is measured in one go, so that no slot is counted twice")
         else:
             self._tallies += self._measure(slots)
-        tallies = self._tallies[self._tallies[:, tally.SLOTS] > 0]
+        tallies, stack = self.tallies, self._replicas.stack
+        reward = self._reward and self._reward.name
+        if self._replicas.reshaped:
+            reward = f"{reward or 'the built-in reward'} through {stack}"
         return Result(
             policy=self._policy.name,
             scenario=self._policy.scenario,
@@ -153,36 +95,60 @@ class Simulation:
             replicas=len(tallies),
             warmup_slots=self._warmup,
             settled=self._settled,
-            **measure(tallies, self._policy.scenario, self._symbols, self._reward is not None),
-            reward_function=self._reward and self._reward.name,
+            reward_function=reward,
+            wrappers=stack.names if stack else (),
+            **measure(tallies, self._policy.scenario, self._symbols, reward is not None),
         )
 
-    def _first_measurement(self, slots: int) -> Array:
-        scenario, lengths = self._policy.scenario, self._lengths(slots)
-        starts = sizing.first_slots(scenario, self._replicas.keys, lengths)
-        self._replicas.restart(starts)
-        if self._fixed is None:
-            self._warm_up(max(_FIRST_WINDOW, 2 * scenario.csi_delay))
-        elif scenario.trace is None:
-            self._play(self._fixed)
-        if scenario.trace is not None:
-            # Each replica measures its own stretch, and warms up on the slots before it.
-            needed, self._warmup = self._warmup if self._fixed is None else self._fixed, 0
-            self._replicas.restart(starts - needed)
-            self._play(needed)
-            return self._measure(slots)
+    @property
+    def tallies(self) -> Array:
+        """Those of each replica that has measured a slot."""
+        assert self._tallies is not None
+        return self._tallies[self._tallies[:, tally.SLOTS] > 0]
 
+    @property
+    def players(self) -> list[Policy]:
+        """The copies of the policy that are playing."""
+        return self._replicas.players
+
+    def warm_up(self, slots: int) -> int:
+        """Get ready to measure `slots`, unless that is done. Returns the slots that it took."""
+        if self._warm:
+            return self._warmup
+        scenario, self._warm = self._policy.scenario, True
+        starts = sizing.first_slots(scenario, self._replicas.keys, self._lengths(slots))
+        needed = self._fixed
+        if needed is None:
+            self._replicas.restart(starts)
+            self._settle(max(_FIRST_WINDOW, 2 * scenario.csi_delay))
+            if scenario.trace is None:
+                return self._warmup
+            needed, self._warmup = self._warmup, 0
+        # On a trace, each replica measures its own stretch, and warms up on the slots before it.
+        self._replicas.restart(starts if scenario.trace is None else starts - needed)
+        self._play(needed)
+        return self._warmup
+
+    def prolong_warmup(self, length: int) -> None:
+        """Warm up for `length` slots in all. A trace's stretches do not depend on that."""
+        if self._policy.scenario.trace is None and length > self._warmup:
+            self._play(length - self._warmup)
+
+    def _first_measurement(self, slots: int) -> Array:
+        self.warm_up(slots)
+        if self._policy.scenario.trace is not None:
+            return self._measure(slots)
         tallies, drifted = self._measure_drift(slots)
         if drifted and self._fixed is None and self._settled:
             # Relays so seldom used that the warm-up missed it. What was measured becomes warm-up.
             length = int(tallies[0, tally.SLOTS])
             self._warmup += length
-            self._warm_up(max(_FIRST_WINDOW, 2 * (length // 2)))
+            self._settle(max(_FIRST_WINDOW, 2 * (length // 2)))
             tallies, drifted = self._measure_drift(slots)
         self._settled &= not drifted
         return tallies
 
-    def _warm_up(self, window: int) -> None:
+    def _settle(self, window: int) -> None:
         """Play windows that double in length, until two in a row look like the one before."""
         before, quiet = self._summary(self._play(window)), 0
         while quiet < 2:

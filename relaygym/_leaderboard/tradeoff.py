@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from relaygym._chain.states import NotCoveredError
-from relaygym._evaluation.simulation import evaluate
+from relaygym._evaluation.measuring import evaluate
 from relaygym._files import refuse_existing, write_atomic
 from relaygym._input.errors import InputError
 from relaygym._policies.builtins import BUILTINS

@@ -7,6 +7,7 @@ from relaygym._input.errors import unknown
 from relaygym._phy.trace import trace_slots
 from relaygym._policies.builtins import BUILTINS
 from relaygym._policies.registry import make_policy
+from relaygym._reward import Reward
 from relaygym._scenario import Scenario
 
 BEST = "best"
@@ -18,7 +19,9 @@ _SWITCHES = [0, 0.1, 0.25, 0.5, 0.75, 1, 1.5, 2, 3, 5, 10, 20, 50, 100, _NEVER_U
 _REFINEMENTS = 2
 
 
-def tuned_name(name: str, scenario: Scenario, seed: int, workers: int | None) -> str:
+def tuned_name(
+    name: str, scenario: Scenario, seed: int, workers: int | None, reward: Reward | None = None
+) -> str:
     """`name` with `best` replaced by the best parameter on a grid, refined around its peaks.
 
     The search runs on another seed than `seed`, so that it cannot favour the channels on which
@@ -43,7 +46,13 @@ def tuned_name(name: str, scenario: Scenario, seed: int, workers: int | None) ->
         for value in {float(f"{value:.3g}") for value in grid} - merits.keys():
             policy = make_policy(named(value), scenario)
             run = Simulation(
-                policy, slots, seed ^ 1, symbols=False, workers=workers, warmup_budget=patience
+                policy,
+                slots,
+                seed ^ 1,
+                symbols=False,
+                workers=workers,
+                warmup_budget=patience,
+                reward=reward,
             )
             result = run.extend(slots)
             merits[value] = result.settled, result.reward, value

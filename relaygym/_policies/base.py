@@ -11,7 +11,9 @@ from relaygym._copies import own_copy
 from relaygym._input.errors import InputError
 from relaygym._jit import Array
 from relaygym._observation import Observation, decode_observation, scenario_of
+from relaygym._policies.features import as_features
 from relaygym._reward import Reward
+from relaygym._wrapped.stack import Stack
 
 
 class Policy(abc.ABC):
@@ -29,6 +31,7 @@ class Policy(abc.ABC):
         thread_safe: Whether `evaluate` may call it from several threads at once.
         memoryless: Whether its action depends on the current observation alone, as `analyze` needs.
         assumes_reward: Whether it was made for the built-in reward, and so warns under another.
+        played_through, env_reward: The wrappers and the reward of the env that it was made for.
     """
 
     observation = "features"
@@ -36,6 +39,8 @@ class Policy(abc.ABC):
     thread_safe = False
     memoryless = True
     assumes_reward = False
+    played_through: Stack | None = None
+    env_reward: Reward | None = None
 
     def __init__(self, env: Any) -> None:
         self.scenario = scenario_of(env)
@@ -80,11 +85,12 @@ class Policy(abc.ABC):
         observation implies the mask.
         """
         seen = decode_observation(observation, self.scenario)
-        if seen.kind != self.observation:
+        if self.observation == "channels" and seen.kind != "channels":
             raise InputError(
                 f"{self.name} reads observation={self.observation!r}, not {seen.kind!r}"
             )
         batch = Observation(self.scenario, seen.kind, seen.raw.reshape(-1, seen.raw.shape[-1]))
+        batch = as_features(batch) if self.observation == "features" else batch
         if episode_start is not None and np.any(episode_start):
             self.restart(np.broadcast_to(np.ravel(episode_start), len(batch.raw)).astype(bool))
         return np.asarray(self.act(batch)).reshape(seen.raw.shape[:-1])[()], state

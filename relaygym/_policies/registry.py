@@ -3,19 +3,21 @@
 import inspect
 import os
 import re
+import warnings
 from pathlib import Path
 from typing import Any
 
 from relaygym._input.errors import InputError, unknown
 from relaygym._input.imports import import_attribute
-from relaygym._observation import env_attribute
 from relaygym._policies import user
 from relaygym._policies.base import Policy
 from relaygym._policies.builtins import BUILTINS, make_builtin
-from relaygym._scenario import Scenario
-from relaygym._tasks import as_scenario
+from relaygym._policies.setting import Setting, placed, read_setting
+from relaygym._wrapped.twins import alters_play
 
 PRETRAINED = "pretrained"
+
+_PICKLES = (".zip", ".pkl", ".pickle", ".pt", ".pth")
 
 
 def make_policy(policy: Any, env: Any = None, **options: Any) -> Policy:
@@ -24,46 +26,87 @@ def make_policy(policy: Any, env: Any = None, **options: Any) -> Policy:
     Args:
         policy: A built-in name such as `"switched:1"`, `"pretrained"`, a training run's folder,
             `"module:attribute"`, a function of one observation, or an object with `predict`.
-        env: What it will play. None means the default scenario.
+        env: What it will play. None means a model's own env, or else the default scenario.
         **options: `fall_through` for `switched`, `seed` for `random`, `checkpoint` for a run,
             `observation` for a function or model that reads `"channels"`.
 
     >>> make_policy("switched:10", fall_through=True).name
     'switched:10:fall_through'
     """
-    scenario, kind = as_scenario(env), env_attribute(env, "observation_kind")
-    if not isinstance(policy, str | os.PathLike):
-        made = _adopt(policy, scenario, kind, options)
-    else:
-        name = os.fspath(policy)
-        family, _, rest = name.partition(":")
-        family = family.strip().lower().replace("_", "-")
-        if isinstance(policy, str) and family in BUILTINS:
-            made = make_builtin(name, BUILTINS[family], scenario, options)
-            name += ":fall_through" if options.get("fall_through") and "fall" not in name else ""
-        elif isinstance(policy, str) and family == PRETRAINED:
-            from relaygym_agents.pretrained import load_pretrained
-
-            made = load_pretrained(rest or None, scenario, **options)
-        elif name.endswith(".py"):
-            raise InputError(f"policy={name!r}: name the policy in the file, as {name}:NAME")
-        elif (name and Path(name).exists()) or (not rest and os.sep in name):
-            from relaygym_agents.run import load_selector
-
-            made = load_selector(Path(name), scenario, **options)
-        elif rest and not re.fullmatch(r"[-+\d.].*", rest):
-            made = _adopt(import_attribute("policy", name), scenario, kind, options)
-        else:
-            error = unknown("policy", family, [*BUILTINS, PRETRAINED])
-            raise InputError(f"{error}, a run's folder, or module:attribute")
-        made.name = name
-    if kind not in (None, made.observation):
-        raise InputError(f"{made.name} reads observation={made.observation!r}, not {kind!r}")
+    setting = read_setting(env, [policy])
+    made = policy_in(setting, policy, **options)
+    made.warn_if_reward(setting.reward)
+    if setting.stack and is_ours(made) and alters_play(setting.stack, setting.scenario):
+        warnings.warn(
+            f"{made.name} reads the env's true observation and gives its true actions, but the "
+            f"wrappers {setting.stack} change those. It will play wrongly on what they show. Play "
+            "it on an env without them, or give its name and this env to relaygym.evaluate",
+            stacklevel=2,
+        )
     return made
 
 
-def _adopt(candidate: Any, scenario: Scenario, kind: str | None, options: dict[str, Any]) -> Policy:
+def is_ours(policy: Policy) -> bool:
+    """Whether it is a built-in rule or a trained selector, which no user's wrapper is meant for."""
+    package = type(policy).__module__.partition(".")[0]
+    return package in ("relaygym", "relaygym_agents") and not isinstance(policy, user.Foreign)
+
+
+def policy_in(setting: Setting, policy: Any, **options: Any) -> Policy:
+    """`make_policy` for a caller that deals with the wrappers and the reward itself."""
+    if isinstance(policy, str | os.PathLike):
+        made = _named(policy, setting, options)
+    else:
+        made = _adopt(policy, setting, options)
+    # Features can be computed from the channels, but wrappers around those cannot show them.
+    exact = made.observation == "channels" or (setting.stack and isinstance(made, user.Foreign))
+    if exact and setting.observation not in (None, made.observation):
+        raise InputError(
+            f"{made.name} reads observation={made.observation!r}, not {setting.observation!r}"
+        )
+    return placed(made, setting)
+
+
+def _named(policy: str | os.PathLike[str], setting: Setting, options: dict[str, Any]) -> Policy:
+    scenario, name = setting.scenario, os.fspath(policy)
+    family, _, rest = name.partition(":")
+    family = family.strip().lower().replace("_", "-")
+    if isinstance(policy, str) and family in BUILTINS:
+        made = make_builtin(name, BUILTINS[family], scenario, options)
+        name += ":fall_through" if options.get("fall_through") and "fall" not in name else ""
+        name = getattr(made, "label", None) or name
+    elif isinstance(policy, str) and family == PRETRAINED:
+        from relaygym_agents.pretrained import load_pretrained
+
+        options = {"observation": setting.observation} | options
+        made = load_pretrained(rest or None, scenario, **options)
+    elif name.endswith(".py"):
+        raise InputError(f"policy={name!r}: name the policy in the file, as {name}:NAME")
+    elif name.lower().endswith(_PICKLES) and not Path(name).is_dir():
+        raise InputError(
+            f"policy={name!r}: relaygym does not load such a file, because unpickling can run any "
+            "code. For a Stable-Baselines3 model that you trust, write mine.py with `from "
+            f"stable_baselines3 import PPO; model = PPO.load({name!r})`, and give --policy "
+            "mine.py:model. If it trained behind wrappers such as VecNormalize, load it with "
+            "env=, that wrapped env"
+        )
+    elif (name and Path(name).exists()) or (not rest and os.sep in name):
+        from relaygym_agents.run import load_selector
+
+        made = load_selector(Path(name), scenario, **options)
+    elif rest and not re.fullmatch(r"[-+\d.].*", rest):
+        made = _adopt(import_attribute("policy", name), setting, options)
+    else:
+        error = unknown("policy", family, [*BUILTINS, PRETRAINED])
+        raise InputError(f"{error}, a run's folder, or module:attribute")
+    made.name = name
+    return made
+
+
+def _adopt(candidate: Any, setting: Setting, options: dict[str, Any]) -> Policy:
     """A function or model reads whatever its env shows, unless it says otherwise."""
-    if kind is not None and not (isinstance(candidate, Policy) or inspect.isclass(candidate)):
-        options = {"observation": kind} | options
-    return user.adopt(candidate, scenario, **options)
+    if not (isinstance(candidate, Policy) or inspect.isclass(candidate)):
+        own = read_setting(None, [candidate]).observation
+        if kind := setting.observation or own:
+            options = {"observation": kind} | options
+    return user.adopt(candidate, setting.scenario, **options)

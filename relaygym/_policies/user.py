@@ -1,67 +1,138 @@
 """Users' own policies: functions, and objects with `predict`."""
 
+import abc
 import copy
 import inspect
+from collections.abc import Callable
 from typing import Any, Self
 
 import numpy as np
 
 from relaygym import _observation
+from relaygym._copies import Copier, own_copy
 from relaygym._input.errors import InputError, show
 from relaygym._jit import Array
 from relaygym._observation import Observation
 from relaygym._policies.base import Policy
+from relaygym._wrapped import batches, kinds
+
+Masks = Callable[[], Array | None]
+
+_TRIAL_CALLS = 32
 
 
-class FunctionPolicy(Policy):
-    """A function from one observation to one action."""
+class Foreign(Policy):
+    """Code that reads observations as its env gives them, wrappers and all."""
+
+    @abc.abstractmethod
+    def choose(self, observations: Any, masks: Masks) -> Any:
+        """A batch or a list of actions for a batch of observations."""
+
+    def act(self, observation: Observation) -> Array:
+        if self.played_through is not None:
+            raise InputError(
+                f"{self.name} plays through the wrappers {self.played_through}, "
+                "which only a simulation can follow: use evaluate"
+            )
+        return np.asarray(self.choose(observation.raw.copy(), lambda: observation.action_mask))
+
+    def predict(
+        self,
+        observation: Any,
+        state: Any = None,
+        episode_start: Array | None = None,
+        deterministic: bool = False,
+        action_masks: Array | None = None,
+    ) -> tuple[Any, Any]:
+        if self.played_through is None:
+            return super().predict(observation, state, episode_start)
+        space = kinds.observation_space(self.played_through.top)
+        single = batches.is_single(observation, space)
+        batch = batches.joined([observation], stack=True) if single else observation
+        if episode_start is not None and np.any(episode_start):
+            self.restart(np.ravel(episode_start).astype(bool))
+        actions = self.choose(batch, lambda: action_masks)
+        if isinstance(actions, list):
+            actions = batches.joined(actions, stack=True)
+        return batches.picked(actions, 0) if single else actions, state
+
+
+class FunctionPolicy(Foreign):
+    """A function from one observation to one action. One with a memory is copied for each row."""
 
     def __init__(self, env: Any, function: Any, observation: str = "features") -> None:
         super().__init__(env)
         self.name = getattr(function, "__name__", type(function).__name__)
         self.observation = _observation.KIND.check("observation", observation)
         self._function = function
+        self._seeds: np.random.SeedSequence | None = None
+        self._copies: list[Any] = []
 
-    def act(self, observation: Observation) -> Array:
-        actions = [self._function(row) for row in observation.raw.copy()]
-        for action in actions:
+    def fork(self, seed: int) -> Self:
+        twin = copy.copy(self)
+        twin._seeds, twin._copies = np.random.SeedSequence(seed), []
+        return twin
+
+    def choose(self, observations: Any, masks: Masks) -> list[Any]:
+        rows = [batches.picked(observations, row) for row in range(batches.length(observations))]
+        if self._seeds is not None and not self._copies and not self._remembers(rows):
+            self._seeds = None
+        if self._seeds is None:
+            actions = [self._function(row) for row in rows]
+        else:
+            self._copies += [Copier(self._seeds)(self._function) for _ in rows[len(self._copies) :]]
+            actions = [own(row) for own, row in zip(self._copies, rows, strict=False)]
+        for action in actions if self.played_through is None else ():
             if type(action) is not int and (isinstance(action, tuple | list) or np.ndim(action)):
                 raise InputError(f"{self.name} returned {show(action)}: must return one action")
-        return np.array(actions)
+        return actions
+
+    def _remembers(self, rows: list[Any]) -> bool:
+        """Whether earlier calls change its answers, in a trial on copies of it."""
+        running = own_copy(self._function)
+        return running is not self._function and any(
+            not np.array_equal(running(own_copy(row)), own_copy(self._function)(own_copy(row)))
+            for row in (rows * _TRIAL_CALLS)[:_TRIAL_CALLS]
+        )
 
 
-class ModelPolicy(Policy):
-    """An object with Stable-Baselines3's `predict`. It gets the masks if it takes them."""
+class ModelPolicy(Foreign):
+    """An object with Stable-Baselines3's `predict`. It gets those arguments that it takes."""
 
     def __init__(self, env: Any, model: Any, observation: str | None = None) -> None:
         super().__init__(env)
-        self.name = type(model).__name__
+        self.name, self.model = type(model).__name__, model
         shape = getattr(getattr(model, "observation_space", None), "shape", None)
-        if observation is None and shape is not None:
-            observation = _observation.decode_observation(np.zeros(shape), self.scenario).kind
+        if observation is None and shape == (_observation.width(self.scenario, "channels"),):
+            observation = "channels"
         self.observation = _observation.KIND.check("observation", observation or "features")
-        self._model, self._state = model, None
+        self._state: Any = None
+        self._fresh: Array | None = None
         parameters = inspect.signature(model.predict).parameters
         self._takes = set(parameters)
         if any(each.kind is each.VAR_KEYWORD for each in parameters.values()):
             self._takes.add("deterministic")
+        self.memoryless = not kinds.is_a(model, "RecurrentPPO", "RecurrentActorCriticPolicy")
 
     def fork(self, seed: int) -> Self:
         twin = copy.copy(self)
-        twin._state = None
+        twin._state = twin._fresh = None
         return twin
 
-    def act(self, observation: Observation) -> Array:
-        extras = {
-            "state": self._state,
-            "deterministic": True,
-            "action_masks": observation.action_mask,
-        }
-        result = self._model.predict(
-            observation.raw.copy(), **{key: extras[key] for key in extras.keys() & self._takes}
-        )
+    def restart(self, rows: Array) -> None:
+        self._fresh = rows
+        if rows.all():
+            self._state = None
+
+    def choose(self, observations: Any, masks: Masks) -> Any:
+        fresh = np.zeros(batches.length(observations), bool) if self._fresh is None else self._fresh
+        extras = {"state": self._state, "episode_start": fresh, "deterministic": True}
+        if "action_masks" in self._takes:
+            extras["action_masks"] = masks()
+        given = {key: extras[key] for key in extras.keys() & self._takes}
+        result, self._fresh = self.model.predict(observations, **given), None
         actions, self._state = result if isinstance(result, tuple) else (result, None)
-        return np.asarray(actions)
+        return actions
 
 
 def adopt(candidate: Any, env: Any, **options: Any) -> Policy:

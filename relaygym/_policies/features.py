@@ -1,0 +1,22 @@
+"""The features of the channels that an observation shows, for rules on a task that shows none."""
+
+import numpy as np
+
+from relaygym import _observation
+from relaygym._observation import Observation
+from relaygym._phy import layout
+from relaygym._phy.metrics import TABLE_ROWS, Metrics
+
+
+def as_features(seen: Observation) -> Observation:
+    """A batch of either kind as features. They are as exact as the float32 matrices allow."""
+    if seen.kind == "features":
+        return seen
+    scenario, count = seen.scenario, len(seen.raw)
+    table = np.zeros((TABLE_ROWS, scenario.links, count))
+    channels = layout.from_matrices(scenario, layout.Matrices(seen.sd, seen.sr, seen.rd))
+    Metrics(scenario, count).fill(channels, table)
+    links = np.empty((count, _observation.link_width(scenario, "features")), np.float32)
+    _observation.encode_features(table, scenario.antennas, links)
+    buffers = seen.raw[:, _observation.link_width(scenario, "channels") :]
+    return Observation(scenario, "features", np.concatenate([links, buffers], axis=1))

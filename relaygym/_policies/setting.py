@@ -1,0 +1,160 @@
+"""Where a policy plays: the scenario, and what the user's env adds to it."""
+
+import copy
+import dataclasses
+import os
+import warnings
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from relaygym import _observation
+from relaygym._envs import changes as env_changes
+from relaygym._input.errors import InputError
+from relaygym._policies.base import Policy
+from relaygym._policies.user import Foreign, ModelPolicy
+from relaygym._reward import Reward
+from relaygym._scenario import Scenario
+from relaygym._tasks import DEFAULT_TASK, as_scenario, load_task, task_observation
+from relaygym._wrapped import kinds
+from relaygym._wrapped.stack import Stack, read_stack
+
+
+@dataclasses.dataclass(frozen=True)
+class Setting:
+    """An env, a task or a scenario, read once.
+
+    Attributes:
+        observation: The kind that the env or the task shows; None if it does not say.
+        stack: The env's wrappers, if any of them count.
+        reward: The env's own reward function.
+        by_default: Whether nobody has named it.
+    """
+
+    scenario: Scenario
+    observation: str | None = None
+    stack: Stack | None = None
+    reward: Reward | None = None
+    by_default: bool = False
+
+
+def task_setting(task: str | os.PathLike[str], changes: Mapping[str, Any]) -> Setting:
+    """That of an env id or a YAML file, with some fields changed."""
+    kind = task_observation(task)
+    default = task == DEFAULT_TASK and not changes
+    return Setting(
+        load_task(task, **changes), None if kind == "features" else kind, by_default=default
+    )
+
+
+def read_setting(source: Any, policies: Iterable[Any] = ()) -> Setting:
+    """The setting that `source` names. For None, that of the first policy that has its own."""
+    if source is None:
+        source = next((own for own in map(own_setting, policies) if own is not None), None)
+    if isinstance(source, Setting):
+        return source
+    if source is None or isinstance(source, Scenario | Mapping):
+        return Setting(as_scenario(source), by_default=source is None)
+    if isinstance(source, str | os.PathLike):
+        return dataclasses.replace(task_setting(source, {}), by_default=False)
+    stack = read_stack(source)
+    if stack is not None:
+        return _setting_of(stack)
+    scenario = as_scenario(source)
+    if not hasattr(source, "observation_space") and not hasattr(source, "step"):
+        return Setting(scenario)
+    warnings.warn(
+        f"{type(source).__name__} is not an env or a wrapper of Gymnasium or Stable-Baselines3, so "
+        "only its scenario counts, and not what it does to observations, actions or rewards",
+        stacklevel=3,
+    )
+    return Setting(scenario, _observation.env_attribute(source, "observation_kind"))
+
+
+def _setting_of(stack: Stack) -> Setting:
+    first, scenarios = stack.envs[0], list(dict.fromkeys(stack.scenarios))
+    if differing := env_changes.differences(*scenarios):
+        warnings.warn(
+            f"the envs of this batch differ in {', '.join(differing)}. Only the first one's "
+            "scenario is played",
+            stacklevel=4,
+        )
+    active = stack if stack.layers else None
+    return Setting(scenarios[0], first.observation_kind, active, first.reward_function)
+
+
+def own_setting(policy: Any) -> Setting | None:
+    """What a `Policy` was made for, or the env that a model holds."""
+    if isinstance(policy, Policy):
+        kind = policy.observation if isinstance(policy, Foreign) else None
+        return Setting(policy.scenario, kind, policy.played_through, policy.env_reward)
+    if isinstance(policy, type) or not hasattr(policy, "predict"):
+        return None
+    stack = read_stack(getattr(policy, "env", None))
+    return stack and _setting_of(stack)
+
+
+def own_scenario(policy: Any) -> Scenario | None:
+    """The scenario of `own_setting`."""
+    own = own_setting(policy)
+    return own and own.scenario
+
+
+def placed(policy: Policy, setting: Setting) -> Policy:
+    """The policy, knowing its wrappers and its reward. The user's own object is not changed."""
+    stack = setting.stack
+    if isinstance(policy, ModelPolicy):
+        stack = _models_stack(policy, setting)
+    elif stack is None and isinstance(policy, Foreign) and policy.played_through is not None:
+        stack = dataclasses.replace(policy.played_through, scores=False)
+    if stack is not policy.played_through or setting.reward is not policy.env_reward:
+        policy = copy.copy(policy)
+        policy.played_through, policy.env_reward = stack, setting.reward
+    return policy
+
+
+def _models_stack(policy: ModelPolicy, setting: Setting) -> Stack | None:
+    """A model cannot do without the wrappers that it learned behind, so it brings them along.
+
+    Their rewards then do not count, because its rivals are not scored by them.
+    """
+    own = own_setting(policy.model)
+    if own is not None and setting.by_default and own.scenario != setting.scenario:
+        warnings.warn(
+            f"{policy.name}'s own env has another scenario than the default task, which it is "
+            "played in. Name the task, or give the model itself to relaygym.evaluate",
+            stacklevel=5,
+        )
+    learned = own.stack if own is not None and own.stack else policy.played_through
+    stack = setting.stack or (learned and dataclasses.replace(learned, scores=False))
+    if stack and learned and (missing := [n for n in learned.names if n not in stack.names]):
+        warnings.warn(
+            f"{policy.name}'s own env has the wrappers {', '.join(missing)}, and the env that it "
+            "is given has not",
+            stacklevel=5,
+        )
+
+    wanted = getattr(policy.model, "observation_space", None)
+    shape: Any = (_observation.width(policy.scenario, policy.observation),)
+    if stack is not None:
+        shape = kinds.observation_space(stack.top).shape
+    if getattr(wanted, "shape", shape) != shape:
+        raise InputError(
+            f"{policy.name} reads observations of shape {wanted.shape or 'dict'}, but here they "  # type: ignore[union-attr]
+            f"have shape {shape or 'dict'}. Give it the scenario that it trained in, and if it had "
+            "wrappers such as a frame stack, an env with those"
+        )
+    # Stable-Baselines3 saves these two with a model, but not the normaliser's statistics.
+    last, original = (
+        getattr(policy.model, key, None) for key in ("_last_obs", "_last_original_obs")
+    )
+    if stack is None and original is not None and isinstance(last, np.ndarray):
+        low, high = _observation.bounds(policy.scenario, policy.observation)
+        if ((last < low) | (last > high)).any():
+            warnings.warn(
+                f"{policy.name} was trained on observations normalised by VecNormalize, and is "
+                "given plain ones. Give it the env that VecNormalize.load(path, env) returns",
+                stacklevel=5,
+            )
+    return stack

@@ -1,0 +1,1 @@
+"""Records as tables: plain text, Markdown, LaTeX and HTML."""

@@ -1,0 +1,82 @@
+"""What is known of the libraries' wrappers. Classes go by name, so that none need be installed."""
+
+from typing import Any
+
+import gymnasium as gym
+
+_LIBRARIES = ("gymnasium", "stable_baselines3", "sb3_contrib", "relaygym")
+
+# These watch, record, cut episodes or scale the reward for learning. A long run leaves them out.
+_PASSIVE = {
+    "Autoreset", "HumanRendering", "Monitor", "NormalizeReward", "OrderEnforcing",
+    "PassiveEnvChecker", "RecordEpisodeStatistics", "RecordVideo", "RenderCollection", "TimeLimit",
+    "VecCheckNan", "VecMonitor", "VecVideoRecorder",
+}  # fmt: skip
+_OBSERVING = {
+    "ActionMasker", "DelayObservation", "FrameStackObservation", "MaskInObservation",
+    "TimeAwareObservation", "TimeFeatureWrapper", "VecExtractDictObs", "VecFrameStack",
+    "VecNormalize", "VectorMaskInObservation",
+}  # fmt: skip
+_CLOCKS = {"TimeAwareObservation", "TimeFeatureWrapper"}
+
+
+def is_a(thing: Any, *names: str) -> bool:
+    """Whether it is an instance of a library's class with one of these names."""
+    return any(_library_name(kind) in names for kind in type(thing).__mro__)
+
+
+def _library_name(kind: type) -> str | None:
+    return kind.__name__ if kind.__module__.partition(".")[0] in _LIBRARIES else None
+
+
+def is_users(thing: Any) -> bool:
+    """Whether its class is the user's own."""
+    return _library_name(type(thing)) is None
+
+
+def inner(env: Any) -> Any:
+    """The env that a wrapper wraps, or None if it is no wrapper."""
+    if isinstance(env, gym.Wrapper | gym.vector.VectorWrapper):
+        return env.env
+    return env.venv if is_a(env, "VecEnvWrapper") else None
+
+
+def is_passive(wrapper: Any) -> bool:
+    """Whether it changes nothing that a long run measures. A subclass may, for all we know."""
+    name = _library_name(type(wrapper))
+    return name in _PASSIVE or (name == "VecNormalize" and not wrapper.norm_obs)
+
+
+def only_observes(wrapper: Any) -> bool:
+    """Whether it is sure to leave actions and rewards as they are."""
+    usual = (gym.ObservationWrapper.step, gym.vector.VectorObservationWrapper.step)
+    return _library_name(type(wrapper)) in _OBSERVING or type(wrapper).step in usual
+
+
+def shows_time(wrapper: Any) -> bool:
+    """Whether it shows the time within an episode."""
+    return is_a(wrapper, *_CLOCKS)
+
+
+def action_space(env: Any) -> gym.Space:
+    """That of one env, whatever kind of batch this is."""
+    return env.single_action_space if isinstance(env, gym.vector.VectorEnv) else env.action_space
+
+
+def observation_space(env: Any) -> gym.Space:
+    """That of one env, whatever kind of batch this is."""
+    vector = isinstance(env, gym.vector.VectorEnv)
+    return env.single_observation_space if vector else env.observation_space
+
+
+def normalises(wrapper: Any) -> bool:
+    """Whether it keeps running statistics, as the libraries' normalisers do."""
+    return is_a(wrapper, "VecNormalize") or "update_running_mean" in dir(wrapper)
+
+
+def freeze(wrapper: Any) -> None:
+    """Stop a normaliser from learning, and from scaling the reward."""
+    if is_a(wrapper, "VecNormalize"):
+        wrapper.training = wrapper.norm_reward = False
+    elif normalises(wrapper):
+        wrapper.update_running_mean = False

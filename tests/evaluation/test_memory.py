@@ -1,0 +1,104 @@
+"""Policies that remember: each row stays one replica's, and each run starts afresh."""
+
+import threading
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+import relaygym
+
+FIGURES = ("reward", "delay", "throughput", "invalid_rate")
+
+
+def figures(policy, scenario, **options):
+    result = relaygym.evaluate(policy, scenario, symbols=False, **options)
+    return [getattr(result, key) for key in FIGURES]
+
+
+class Counting(relaygym.Policy):
+    """`mmd`, by buffer levels that it counts itself. It knows nothing of `restart`."""
+
+    def __init__(self, env):
+        super().__init__(env)
+        self.memory, self.lock = {}, threading.Lock()
+
+    def act(self, observation):
+        relays, rows = self.scenario.relays, np.arange(len(observation.raw))
+        levels = self.memory.setdefault("levels", np.zeros((len(rows), relays), int))
+        usable = np.hstack([levels < self.scenario.buffer_sets, levels > 0])
+        link = np.where(usable, observation.mmd[:, 1:], -1).argmax(axis=1)
+        levels[rows, link % relays] += np.where(link < relays, 1, -1)
+        return link + 1
+
+
+class Threaded(Counting):
+    thread_safe = True
+
+
+@pytest.mark.parametrize("kind", [Counting, Threaded])
+def test_rows_stay_with_their_replicas_in_every_run(kind):
+    scenario = relaygym.Scenario(relays=20, relay_antennas=16)  # several groups
+    options = {"slots": 2000, "warmup_slots": 30}
+    policy, expected = kind(scenario), figures("mmd", scenario, **options)
+    assert figures(policy, None, **options) == figures(policy, None, **options) == expected
+    assert policy.memory == {}
+
+
+@pytest.fixture
+def trace(tmp_path):
+    env = gym.make("SwitchedMaxLink-v0")
+    env.reset(seed=0)
+    env.unwrapped.export_channels(tmp_path / "t.npz", 2000)
+    return {"trace": tmp_path / "t.npz"}
+
+
+def test_a_trace_restarts_the_memory_with_the_buffers(trace):
+    assert figures(Counting, trace) == figures("mmd", trace)
+
+
+def test_a_model_is_told_when_its_rows_start(trace):
+    class Model:
+        starts = 0
+
+        def predict(self, observation, episode_start):
+            assert episode_start.all() or not episode_start.any()
+            if episode_start.all():
+                assert not observation[:, -3:].any()
+                self.starts, self.slot = self.starts + 1, 0
+            self.slot += 1
+            return np.full(len(observation), 1 if self.slot % 2 else 4), None
+
+    model = Model()
+    assert figures(model, trace)[1:] == [1, 0.5, 0]
+    assert model.starts == 2
+
+
+def test_a_function_with_a_memory_is_copied_for_each_replica():
+    slot = 0
+
+    def alternate(observation):
+        nonlocal slot
+        slot += 1
+        return 1 if slot % 2 else 4
+
+    assert figures(alternate, None, slots=1280)[1:] == [1, 0.5, 0]
+    assert slot == 0
+
+
+def test_a_function_that_only_takes_notes_is_called_itself():
+    notes = []
+    figures(lambda seen: notes.append(seen) or 0, None, slots=128, warmup_slots=0)
+    assert len(notes) == 128
+
+
+def test_predict_passes_episode_starts_on():
+    class Told(Counting):
+        def restart(self, rows):
+            self.memory.get("levels", np.zeros((2, 3)))[rows] = 0
+
+    policy, envs = Told(relaygym.Scenario()), gym.make_vec("SwitchedMaxLink-v0", 2)
+    seen = envs.reset(seed=0)[0]
+    policy.predict(seen)
+    policy.predict(seen, episode_start=np.array([True, False]))
+    assert policy.memory["levels"].sum(axis=1).tolist() in ([1, 0], [1, 2])

@@ -1,0 +1,81 @@
+"""A reward of one's own, in evaluate, compare and the leaderboard."""
+
+import json
+
+import numpy as np
+import pytest
+
+import relaygym
+
+QUICK = {"slots": 4000, "symbols": False}
+
+
+@pytest.mark.parametrize(
+    ("function", "expected"),
+    [
+        (lambda slot: slot.delivered, lambda r: r.throughput),
+        (lambda slot: slot.queued, lambda r: r.queue_length),
+        (lambda slot: slot.delay, lambda r: r.delay * r.throughput),
+        (lambda slot: slot.action == 0, lambda r: r.direct_share * r.throughput),
+        (lambda slot: slot.dropped, lambda r: r.throughput * r.drop_rate / (1 - r.drop_rate)),
+        (lambda slot: slot.energy, lambda r: 10 * (1 - r.outage + r.direct_share * r.throughput)),
+        (lambda slot: slot.delivered - 30 * slot.loss - 0.02 * slot.queued, lambda r: r.reward),
+        (
+            lambda slot: slot.rate * np.where(slot.action == 0, 2, 0.5),
+            lambda r: r.sum_rate * (1 - r.outage + r.direct_share * r.throughput),
+        ),
+    ],
+)
+def test_each_part_of_a_slot_gives_its_figure(function, expected):
+    arguments = "outage:3", {"deadline": 4}
+    result = relaygym.evaluate(*arguments, reward=function, **QUICK)
+    assert result.reward == pytest.approx(expected(relaygym.evaluate(*arguments, **QUICK)))
+    assert result.reward_ci[0] < result.reward < result.reward_ci[1]
+    assert result.reward_function == "<lambda>"
+
+
+def test_an_envs_own_reward_counts_unless_another_is_given():
+    env = relaygym.SwitchedMaxLinkEnv(reward=lambda slot: 2.0 * slot.delivered)
+    assert relaygym.evaluate("direct", env, **QUICK).reward == 2
+    assert relaygym.evaluate(relaygym.make_policy("direct", env), **QUICK).reward == 2
+    assert relaygym.evaluate("direct", env, reward=lambda slot: slot.queued, **QUICK).reward == 0
+
+
+@pytest.mark.parametrize("name", ["optimal", "greedy", "pretrained"])
+def test_policies_made_for_the_builtin_reward_warn(name):
+    with pytest.warns(UserWarning, match=f"{name} assumes the built-in reward"):
+        relaygym.evaluate(name, reward=lambda slot: slot.delivered, slots=100, warmup_slots=0)
+
+
+@pytest.mark.parametrize(
+    ("function", "message"),
+    [
+        (lambda slot: 1.0, r"shape \(\): must return one reward per env"),
+        (lambda slot: slot.loss[:, None], r"shape \(64, 1\)"),
+        (lambda slot: slot.loss * np.nan, "NaN"),
+        (lambda slot: slot.loss + np.inf, "infinity"),
+        (lambda slot: None, "must be real numbers"),
+        (lambda slot: slot.power, "AttributeError.*power"),
+        ("mine.py", "file.py:name"),
+        (3, "must be a function"),
+    ],
+)
+def test_bad_rewards(function, message):
+    with pytest.raises(ValueError, match=message):
+        relaygym.evaluate("mmd", reward=function, slots=100)
+
+
+@pytest.mark.parametrize("command", ["evaluate", "leaderboard", "compare --against mmd"])
+def test_the_command_line(command, cli, tmp_path):
+    (tmp_path / "mine.py").write_text("def sets(slot):\n    return slot.delivered\n")
+    flags = "--policy", "direct", "--slots", 1280, "--format", "json"
+    status, printed, _ = cli(*command.split(), *flags, "--reward", f"{tmp_path}/mine.py:sets")
+    (record,) = json.loads(printed)
+    assert (status, record["reward"], record.get("share_of_optimum")) == (0, 1, None)
+
+
+def test_the_leaderboard_tunes_for_the_reward(quick_tuning):
+    """By the built-in reward it is best never to send at 0 dB."""
+    task = {"var_sd": 0, "snr_db": 0, "relays": 1}
+    (record,) = relaygym.leaderboard(task, "outage:best", slots=1280, reward=lambda s: s.delivered)
+    assert record["reward"] == pytest.approx(0.5, abs=0.03)
