@@ -6,15 +6,18 @@ Ray tracing needs `pip install sionna-rt`, and is skipped if FOLDER already hold
 The Munich scene's map data is © OpenStreetMap contributors, under the ODbL.
 """
 
+import json
 import sys
 from pathlib import Path
 
 import numpy as np
 
 import relaygym
+import relaygym_agents
 
 SLOTS_PER_SECOND = 1000
 DROPS, SLOTS_PER_DROP = 400, 100
+SNR_DB = 14
 SPEED = 8  # m/s
 # Two streets that meet in a square, and lamp posts in it. Coordinates are in metres.
 SOURCE_STREET, DESTINATION_STREET = [(-3, 150), (12, 195)], [(100, 98), (150, 86)]
@@ -22,7 +25,7 @@ RELAYS = [(-8, 122, 8), (-18, 90, 8), (35, 112, 8)]
 
 
 def trace_rays(drops=DROPS):
-    """Drop the source and the destination at random in their streets, and let them drive briefly."""
+    """Drop the source and the destination at random in their streets, and let them drive on."""
     from sionna import rt
 
     scene = rt.load_scene(rt.scene.munich)
@@ -53,3 +56,27 @@ def trace_rays(drops=DROPS):
         first, second = response([source], [*relays, destination]), response(relays, [destination])
         parts.append(relaygym.Trace.from_sionna(first, second))
     return relaygym.Trace.concatenate(parts)
+
+
+def main(folder="logs/munich", steps=300_000):
+    """Trace, train, and print the table."""
+    path, run = Path(folder) / "trace.npz", Path(folder) / "run"
+    if not path.exists():
+        path.parent.mkdir(parents=True, exist_ok=True)
+        trace_rays().save(path)
+
+    # Real gains are near −80 dB. Once normalised, snr_db is the relay links' mean received SNR.
+    fields = {"trace": relaygym.Trace.load(path).normalized(), "snr_db": SNR_DB}
+    relaygym_agents.train(out=run, scenario=fields, steps=steps, holdout=0.25, resume=run.exists())
+
+    parts = json.loads((run / "run.json").read_text(encoding="utf-8"))["trace_parts"]
+    held_out = relaygym.Scenario(**fields, trace_range=parts["test"])
+    print(f"Trained on slots {parts['train']}, and scored on {parts['test']}:")
+    # The rule tunes itself too, so it gets the same slots to do that on.
+    rule = relaygym.make_policy("backpressure", held_out.replace(trace_range=parts["train"]))
+    policies = [run, "pretrained:general", rule.fixed_name, "switched:1", "mmd", "qn"]
+    print(relaygym.leaderboard(held_out, policies))
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

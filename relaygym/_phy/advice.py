@@ -1,6 +1,7 @@
 """Warnings about channels that can be played, but are hardly what the user meant."""
 
 import contextlib
+import inspect
 import warnings
 from collections.abc import Iterator
 from contextvars import ContextVar
@@ -24,6 +25,7 @@ _OF_THE_FADING = (
     "nakagami_m",
     "antenna_correlation",
 )
+_NOT_THE_USER = ("relaygym", "relaygym_agents", "gymnasium", "contextlib")
 
 _said: ContextVar[set[str] | None] = ContextVar("said", default=None)
 
@@ -81,7 +83,8 @@ def warn_of_short_stretches(scenario: Scenario, stretch: int) -> None:
         _warn(
             f"the intervals are too narrow: they treat stretches of {stretch:,} slots as "
             f"independent, too short for the trace's memory of about {memory:,.0f} slots. Measure "
-            f"at least {np.ceil(_MEMORIES_PER_STRETCH * memory / stretch):.0f} times as many slots"
+            f"at least {np.ceil(_MEMORIES_PER_STRETCH * memory / stretch):.0f} times as many slots",
+            subject=trace.digest,
         )
 
 
@@ -99,9 +102,15 @@ def _overridden(scenario: Scenario) -> list[str]:
     return found if scenario.positions is None else ["positions", *found]
 
 
-def _warn(message: str) -> None:
+def _warn(message: str, subject: str | None = None) -> None:
+    """Within `each_once`, messages with one subject count as the same."""
     said = _said.get()
-    if said is None or message not in said:
-        warnings.warn(message, ChannelWarning, stacklevel=4)
     if said is not None:
-        said.add(message)
+        if (subject or message) in said:
+            return
+        said.add(subject or message)
+    # Python shows a warning once for each line that it points at, so point at the user's.
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] in _NOT_THE_USER:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, ChannelWarning, stacklevel=level)

@@ -25,12 +25,13 @@ def gain(link: Array) -> Array:
 def correlation_slots(link: Array) -> int | None:
     """The first lag at which the changing part of a link has a correlation below one half.
 
-    None if that takes more than half the trace.
+    None if that takes more than half the trace. The real part counts: under a line of sight the
+    phase turns, and the magnitude of the correlation would never fall.
     """
     correlation = _autocorrelation(link.reshape(len(link), -1)[:, :_MOST_ENTRIES])
     if correlation is None:
         return None
-    below = np.flatnonzero(np.abs(correlation) < 0.5)
+    below = np.flatnonzero(correlation < 0.5)
     return int(below[0]) if len(below) else None
 
 
@@ -40,7 +41,7 @@ def memory_slots(links: list[Array]) -> float:
     It is the integrated autocorrelation time, which also sees slow shadowing under fast fading.
     """
     found = [_autocorrelation(np.sqrt(gain(link))[:, None]) for link in links]
-    changing = [correlation.real for correlation in found if correlation is not None]
+    changing = [correlation for correlation in found if correlation is not None]
     if not changing:
         return float(len(links[0]))
     correlation = np.mean(changing, axis=0)
@@ -57,4 +58,4 @@ def _autocorrelation(columns: Array) -> Array | None:
     spectrum = np.abs(fft.fft(centred, fft.next_fast_len(2 * slots), axis=0)) ** 2
     lags = np.arange(slots // 2 + 1)
     covariance = fft.ifft(spectrum.sum(axis=1))[lags] / (slots - lags)
-    return np.asarray(covariance / covariance[0].real)
+    return np.asarray(covariance.real / covariance[0].real)
