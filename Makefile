@@ -4,7 +4,7 @@ MAIN = .venv/bin
 INTEGRATIONS = .venv-integrations/bin
 DEMO_RUN := logs/demo-$(shell date +%Y%m%d-%H%M%S)
 
-.PHONY: demo test lint test-integrations bench
+.PHONY: demo test lint test-integrations test-floors bench
 
 demo: .venv/.installed
 	$(MAIN)/relaygym train --steps 1000000 --out $(DEMO_RUN)
@@ -18,10 +18,22 @@ lint: .venv/.installed
 	$(MAIN)/ruff check .
 	$(MAIN)/ruff format --check .
 	$(MAIN)/mypy
+	$(MAIN)/lint-imports --no-cache
 
 test-integrations: .venv-integrations/.installed
 	$(INTEGRATIONS)/pytest -n 2 tests/integrations tests/envs/test_single.py \
-		tests/envs/test_vector.py tests/test_sb3.py tests/test_wrappers.py
+		tests/envs/test_vector.py tests/envs/test_changes.py tests/envs/test_spec.py \
+		tests/test_sb3.py tests/test_wrappers.py tests/wrapped/test_gymnasium.py
+
+# The oldest versions that pyproject.toml allows. Its torch is a CUDA build of several GB on Linux.
+test-floors: .venv-floors/.installed
+	.venv-floors/bin/pytest -n 2 --dist loadfile --timeout 600 --ignore tests/test_install.py
+
+.venv-floors/.installed: requirements/floors.py pyproject.toml
+	$(PYTHON) -m venv --clear $(@D)
+	$(PYTHON) requirements/floors.py > $(@D)/floors.txt
+	$(@D)/bin/pip install --quiet --no-compile -r $(@D)/floors.txt -e .
+	touch $@
 
 bench: .venv-integrations/.installed
 	$(INTEGRATIONS)/python -m benchmarks
