@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from relaygym._chain.states import relay_kinds
 from relaygym._jit import Array
 from relaygym._observation import Observation
 from relaygym._phy.trace import trace_digest
@@ -15,7 +16,7 @@ from relaygym._policies.prices import (
     checked_numbers,
     deadline_bonus,
     link_terms,
-    relay_traits,
+    log_gains,
 )
 from relaygym._policies.search import tune
 from relaygym._scenario import Scenario
@@ -42,33 +43,39 @@ class Backpressure(Reference):
     assumes_reward = True
     label: str | None = None
 
-    def __init__(self, env: Any, **numbers: float) -> None:
+    def __init__(self, env: Any, **numbers: Any) -> None:
         super().__init__(env)
-        given, key = checked_numbers(numbers), (self.scenario, trace_digest(self.scenario))
-        traits, self._forecast = _knowledge(*key)
-        n = self._numbers = given or _tuned(*key)
+        scenario = self.scenario
+        given, digest = checked_numbers(numbers, scenario.relays), trace_digest(scenario)
+        self._forecast = _forecast(scenario, digest)
+        n = self._numbers = given or _tuned(scenario, digest)
         self.numbers = {
-            name: value
+            name: list(value) if isinstance(value, tuple) else value
             for name, value in n._asdict().items()
             if name == "price" or value != Numbers._field_defaults[name]
         }
-        self._base = n.price + n.balance * traits[0] + n.strength * traits[1]
-        self.symmetric = n.slope != 0  # or the lowest action may win a tie between unequal levels
+        self._base, self._slope = (np.full(scenario.relays, each) for each in (n.price, n.slope))
+        if n.balance:
+            self._base += n.balance * np.diff(log_gains(scenario), axis=0)[0]
+        # With no slope, the lowest action may win a tie between relays at unequal levels.
+        kinds = relay_kinds(scenario, symmetric=True)
+        alike = len(set(zip(kinds, self._base, self._slope, strict=True))) == len(set(kinds))
+        self.symmetric = alike and bool(self._slope.all())
 
     @property
     def fixed_name(self) -> str:
         """The name that gives this very rule with no tuning."""
-        parts = [f"{key}={value:.15g}" for key, value in self.numbers.items()]
+        parts = [f"{key}={value}".replace(" ", "") for key, value in self.numbers.items()]
         return ":".join(["backpressure", *parts])
 
     def act(self, observation: Observation) -> Array:
         n, levels, ages = self._numbers, observation.levels, observation.ages
         chance, cost = link_terms(self.scenario, self._forecast.loss(observation))
-        price = self._base - n.slope * levels - n.crowding * levels.sum(axis=1, keepdims=True)
+        price = self._base - self._slope * levels - n.crowding * levels.sum(axis=1, keepdims=True)
         if n.caution or n.scarcity:
             trouble = np.minimum(cost + (1 - chance), n.cap)
             price += n.scarcity * trouble[:, self.receiving] - n.caution * trouble[:, self.sending]
-        drain = 1 - (price + n.slope + n.crowding)
+        drain = 1 - (price + self._slope + n.crowding)
         if ages is not None:
             drain += deadline_bonus(self.scenario, n, self.scenario.deadline - ages[:, :, 0])
         scores = chance * (np.column_stack([np.ones(len(price)), price, drain]) - cost)
@@ -76,11 +83,11 @@ class Backpressure(Reference):
 
 
 @functools.lru_cache(maxsize=256)
-def _knowledge(scenario: Scenario, digest: str | None) -> tuple[Array, Forecast]:
+def _forecast(scenario: Scenario, digest: str | None) -> Forecast:
     """`digest` only keys the cache, so that a changed trace is sampled again."""
-    return relay_traits(scenario), Forecast(scenario)
+    return Forecast(scenario)
 
 
 @functools.lru_cache(maxsize=256)
 def _tuned(scenario: Scenario, digest: str | None) -> Numbers:
-    return tune(scenario, *_knowledge(scenario, digest))
+    return tune(scenario, _forecast(scenario, digest))

@@ -67,7 +67,7 @@ def check_builtin(name: str, scenario: Scenario) -> None:
         if builtin.make is optimal.Optimal:
             require_optimum(scenario)
         elif builtin.make is backpressure.Backpressure:
-            checked_numbers(keywords)
+            checked_numbers(keywords, scenario.relays)
         else:
             builtin.make(scenario, **keywords)
 

@@ -12,17 +12,23 @@ from relaygym._observation import Observation
 from relaygym._scenario import Scenario
 
 _ANY, _NOT_NEGATIVE = rules.number(-1e12, 1e12), rules.number(0, 1e12)
-_RULES = {"urgency": _NOT_NEGATIVE, "decay": rules.number(0, 1), "cap": _NOT_NEGATIVE}
+_PER_RELAY = rules.one_or_list(_ANY, "one such number per relay")
+_RULES = {
+    "price": _PER_RELAY,
+    "slope": _PER_RELAY,
+    "urgency": _NOT_NEGATIVE,
+    "decay": rules.number(0, 1),
+    "cap": _NOT_NEGATIVE,
+}
 
 
 class Numbers(NamedTuple):
     """What sets the price of a set in a relay. A term whose number is 0 is left out.
 
     Attributes:
-        price: In an empty relay.
-        slope: Its fall for each set in that relay.
+        price: In an empty relay; one number, or one per relay.
+        slope: Its fall for each set in that relay; likewise.
         balance: Its rise with ln(mean gain of the second hop / that of the first).
-        strength: Its rise with ln(their product), counted from the mean over the relays.
         crowding: Its fall for each set queued anywhere.
         urgency: The bonus for sending a set in its last slot before the deadline.
         decay: The factor on that bonus for each further slot that the set can wait.
@@ -31,10 +37,9 @@ class Numbers(NamedTuple):
         scarcity: The price's rise with the present cost of the first hop, capped likewise.
     """
 
-    price: float = 0.0
-    slope: float = 0.0
+    price: float | tuple[float, ...] = 0.0
+    slope: float | tuple[float, ...] = 0.0
     balance: float = 0.0
-    strength: float = 0.0
     crowding: float = 0.0
     urgency: float = 0.0
     decay: float = 0.0
@@ -43,18 +48,24 @@ class Numbers(NamedTuple):
     scarcity: float = 0.0
 
 
-def checked_numbers(given: dict[str, Any]) -> Numbers | None:
-    """A user's numbers, or None if there are none."""
-    if not given:
-        return None
-    numbers = Numbers(**{key: _RULES.get(key, _ANY).check(key, given[key]) for key in given})
-    if "price" not in given:
+def checked_numbers(given: dict[str, Any], relays: int) -> Numbers | None:
+    """A user's numbers, or None if there are none. A name gives a list as text."""
+    checked = {}
+    for key, value in given.items():
+        if isinstance(value, str) and value.startswith("[") and value.endswith("]"):
+            value = value[1:-1].split(",")
+        value = checked[key] = _RULES.get(key, _ANY).check(key, value)
+        if isinstance(value, tuple) and len(value) != relays:
+            raise InputError(
+                f"{key}={list(value)}: must be one number, or one for each of relays={relays}"
+            )
+    if given and "price" not in given:
         raise InputError("price is missing: once a number is given, none is tuned")
-    return numbers
+    return Numbers(**checked) if given else None
 
 
-def relay_traits(scenario: Scenario) -> Array:
-    """(2, N) what `balance` and `strength` multiply.
+def log_gains(scenario: Scenario) -> Array:
+    """(2, N) the logarithm of the mean gain of each relay's first and second hop.
 
     On a trace a link's mean MMD stands for its gain: a strong line of sight may carry no set.
     """
@@ -67,9 +78,7 @@ def relay_traits(scenario: Scenario) -> Array:
         mmd = [Observation(scenario, "features", shown).mmd.mean(axis=0) for shown, _ in steps]
         gains = np.mean(mmd, axis=0)[1:].reshape(2, -1)
         gains = np.maximum(gains, max(1e-6 * gains.max(), 1e-300))  # a link may be dead throughout
-    first, second = np.log(gains)
-    both = first + second
-    return np.array([second - first, both - both.mean() if np.ptp(both) > 1e-9 else 0 * both])
+    return np.log(gains)
 
 
 def deadline_bonus(scenario: Scenario, numbers: Numbers, left: Array) -> Array:

@@ -5,51 +5,60 @@ best of them. Each round plays other slots and the last rounds are averaged. Sci
 one fixed sample instead, and would fit its chance.
 """
 
+import math
+from typing import Any
+
 import numpy as np
 from scipy.special import expit
 
 from relaygym._chain.runs import sample_runs
+from relaygym._chain.states import relay_kinds
 from relaygym._jit import Array
 from relaygym._observation import Observation
 from relaygym._policies.forecast import Forecast
-from relaygym._policies.prices import Numbers
+from relaygym._policies.prices import Numbers, log_gains
 from relaygym._policies.trials import Trials
 from relaygym._scenario import Scenario
 
 _RULES, _KEPT = 64, 16
-_ROUNDS, _AVERAGED = 48, 16
-_STEP = 0.25  # how far the law's covariance moves in a round
+_ROUNDS = 48  # of which the last third is averaged; twice as many for unlike relays
+_STEP = 0.25  # how far the law's covariance moves in a round, if there are few numbers
+_FEW_NUMBERS = 10
 _RELAY_SLOTS = 2**19  # in a round, times relays
-_NEVER_RELAY = Numbers(price=-1)
+_LEAST_RENT = 1e-4
+_NEVER_RELAY = Numbers(price=-1.0)
 
 
-def tune(scenario: Scenario, traits: Array, forecast: Forecast) -> Numbers:
+def tune(scenario: Scenario, forecast: Forecast) -> Numbers:
     """The best numbers found, to three digits. The same scenario always gives the same."""
-    trials = _sample(scenario, traits, forecast)
+    trials = _sample(scenario, forecast)
+    space = _Space(scenario, trials)
     slots = _RELAY_SLOTS // (scenario.relays + 4) // (2 if scenario.deadline else 1)
     slots = min(slots, max(len(trials), 4096))
-    generator = np.random.default_rng(0)
-    size = len(Numbers._fields)
+    generator, size = np.random.default_rng(0), space.size
     mean, covariance, means = np.zeros(size), np.eye(size), []
     weights = np.log((_KEPT + 0.5) / np.arange(1, _KEPT + 1))
     weights /= weights.sum()
-    for turn in range(_ROUNDS):
+    for turn in range(_ROUNDS * (2 if space.unlike else 1)):
         steps = generator.standard_normal((_RULES // 2, size)) @ np.linalg.cholesky(covariance).T
         steps = np.concatenate([steps, -steps])
-        rewards = trials.rewards(_rules(scenario, traits, mean + steps), turn * slots, slots)
+        rewards = trials.rewards([space.rule(mean + step) for step in steps], turn * slots, slots)
         kept = steps[np.argsort(-rewards, kind="stable")[:_KEPT]]
         mean = mean + weights @ kept
-        covariance += _STEP * ((kept.T * weights) @ kept - covariance)
+        covariance += _STEP * min(1, _FEW_NUMBERS / size) * ((kept.T * weights) @ kept - covariance)
         means.append(mean)
 
     # The final guards against a search that went astray, as where relays hardly ever pay.
-    finalists = _rules(scenario, traits, np.array([np.mean(means[-_AVERAGED:], 0), *means[::-8]]))
-    finalists = np.vectorize(lambda x: float(f"{x:.3g}"))(np.vstack([_NEVER_RELAY, finalists]))
-    rewards = trials.rewards(finalists, 0, max(len(trials), slots))
-    return Numbers(*finalists[rewards.argmax()].tolist())
+    points = [np.mean(means[-len(means) // 3 :], axis=0), *means[:: -len(means) // 6]]
+    finalists = [_NEVER_RELAY, *(Numbers(*map(_rounded, space.rule(point))) for point in points)]
+    return finalists[trials.rewards(finalists, 0, max(len(trials), slots)).argmax()]
 
 
-def _sample(scenario: Scenario, traits: Array, forecast: Forecast) -> Trials:
+def _rounded(value: Any) -> Any:
+    return tuple(map(_rounded, value)) if np.ndim(value) else float(f"{value:.3g}")
+
+
+def _sample(scenario: Scenario, forecast: Forecast) -> Trials:
     fixed_rate = scenario.target_rate is not None
     steps = [
         (
@@ -61,31 +70,53 @@ def _sample(scenario: Scenario, traits: Array, forecast: Forecast) -> Trials:
     expected, down = (
         np.stack(part, axis=1).reshape(-1, scenario.links) for part in zip(*steps, strict=True)
     )
-    return Trials(scenario, traits, expected, down)
+    return Trials(scenario, expected, down)
 
 
-def _rules(scenario: Scenario, traits: Array, points: Array) -> Array:
-    """Rows of `Numbers` from points of the search. Standard normal points are plausible rules."""
-    x = Numbers(*np.clip(points, -12, 12).T)
-    timed = scenario.deadline is not None
-    lasting = (
-        scenario.trace is not None or scenario.doppler is not None or scenario.coherence_slots > 1
-    )
-    balance, strength = (
-        (np.ptp(trait) > 1e-9) / max(1, np.abs(trait).max() / 2) for trait in traits
-    )
-    slope = 0.3 / np.sqrt(scenario.buffer_sets) * np.exp(x.slope)
-    middle = np.mean(traits[0]) * balance
-    rules = Numbers(
-        price=0.4 + 0.2 * x.price - middle * (0.1 + 0.1 * x.balance),
-        slope=slope,
-        balance=balance * (0.1 + 0.1 * x.balance),
-        strength=strength * 0.05 * x.strength,
-        crowding=slope * 0.5 * x.crowding / scenario.relays * (scenario.relays > 1),
-        urgency=timed * (0.5 + 0.5 * scenario.error_weight) * np.exp(0.7 * x.urgency),
-        decay=timed * expit(0.7 * x.decay - 0.3),
-        caution=lasting * (0.3 + 0.2 * x.caution),
-        cap=np.exp(lasting * 0.5 * x.cap),
-        scarcity=lasting * 0.1 * x.scarcity,
-    )
-    return np.array(rules).T + 0.0  # turns −0 into 0
+class _Space:
+    """The numbers that matter in a scenario, scaled to make a standard normal point plausible."""
+
+    def __init__(self, scenario: Scenario, trials: Trials) -> None:
+        self._scenario = scenario
+        self._kinds = relay_kinds(scenario, symmetric=scenario.trace is None)
+        self.unlike = bool(self._kinds.any())
+        self._lasting = (
+            scenario.trace is not None
+            or scenario.doppler is not None
+            or scenario.coherence_slots > 1
+        )
+        # A price above the worth of a lone set would strand it. Trials cannot show that for a relay
+        # that is fed too seldom. Where channels last, a set may wait far less than on average.
+        rent = max(_LEAST_RENT, 0 if self._lasting else scenario.delay_weight)
+        highest = np.maximum(trials.lone_set_values(rent), _NEVER_RELAY.price)
+        self._highest = (np.bincount(self._kinds, highest) / np.bincount(self._kinds))[self._kinds]
+        first, second = log_gains(scenario)
+        self._balance = np.clip(second - first, -4, 4)
+        self._strength = np.clip(first + second - np.mean(first + second), -4, 4)
+        self.size = 2 + (scenario.relays > 1) + 2 * (scenario.deadline is not None)
+        self.size += 3 * self._lasting + self.unlike * (3 + 2 * (int(self._kinds.max()) + 1))
+
+    def rule(self, point: Array) -> Numbers:
+        """The rule at a point with `size` coordinates."""
+        scenario, x = self._scenario, iter(np.clip(point, -12, 12).tolist())
+        price: Any = 0.4 + 0.2 * next(x)
+        slope: Any = 0.3 / math.sqrt(scenario.buffer_sets) * math.exp(next(x))
+        others = {}
+        if scenario.relays > 1:
+            others["crowding"] = 0.5 * slope * next(x) / scenario.relays
+        if scenario.deadline is not None:
+            others["urgency"] = 0.5 * (1 + scenario.error_weight) * math.exp(0.7 * next(x))
+            others["decay"] = expit(0.7 * next(x) - 0.3)
+        if self._lasting:
+            others["caution"] = 0.3 + 0.2 * next(x)
+            others["cap"] = math.exp(0.5 * next(x))
+            others["scarcity"] = 0.1 * next(x)
+        if self.unlike:
+            # Trends in the gains move many relays at once, and each kind then has its own say.
+            price += (0.1 + 0.1 * next(x)) * self._balance + 0.05 * next(x) * self._strength
+            slope *= np.exp(-0.2 * next(x) * self._balance)
+            own = np.reshape(list(x), (2, -1))[:, self._kinds]
+            price, slope = price + 0.1 * own[0], slope * np.exp(0.5 * own[1])
+        lift = max(0.0, others.get("scarcity", 0) * others.get("cap", 0))
+        price = np.minimum(price, self._highest - lift)
+        return Numbers(price if self.unlike else price[0], slope, **others)

@@ -4,6 +4,8 @@ Stepping a `Network` would take a minute for what this loop does in a second. Th
 the rewards that the env pays.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from relaygym._jit import Array, kernel
@@ -17,14 +19,13 @@ class Trials:
     """Slots to try rules on. They wrap around.
 
     Args:
-        traits: See `relay_traits`.
         expected: (slots, links) the loss that the rule expects. It is charged that loss too, which
             is right on average and far less noisy than the true one.
         down: (slots, links) True where a set would not move.
     """
 
-    def __init__(self, scenario: Scenario, traits: Array, expected: Array, down: Array) -> None:
-        self._scenario, self._traits, self._down = scenario, traits, np.ascontiguousarray(down)
+    def __init__(self, scenario: Scenario, expected: Array, down: Array) -> None:
+        self._scenario, self._down = scenario, np.ascontiguousarray(down)
         self._chance, self._cost = link_terms(scenario, np.ascontiguousarray(expected, np.float32))
         if scenario.var_sd == 0:
             self._chance[:, 0] = 0
@@ -32,16 +33,30 @@ class Trials:
     def __len__(self) -> int:
         return len(self._cost)
 
-    def rewards(self, rules: Array, start: int, slots: int) -> Array:
-        """The mean reward, from empty buffers, of each row of `Numbers` in `rules`."""
-        scenario, numbers = self._scenario, Numbers(*rules.T)
-        base = numbers.price + self._traits.T @ np.array([numbers.balance, numbers.strength])
-        waits = np.arange(min(scenario.deadline or 0, _LONGEST_WAIT))[:, None]
-        terms = [numbers.slope, numbers.crowding, numbers.caution, numbers.cap, numbers.scarcity]
+    def lone_set_values(self, rent: float) -> Array:
+        """(N,) the worth of a set that pays `rent` a slot and leaves whenever suits it best."""
+        second = slice(1 + self._scenario.relays, None)
+        # If it leaves in the k cheapest of n slots, it waits n/k slots for their mean cost.
+        gains = np.cumsum(1 - np.sort(self._cost[:, second].T), axis=1, dtype=float)
+        rents = rent * len(self) / np.maximum(self._chance[:, second].mean(0, dtype=float), 1e-12)
+        return ((gains - rents[:, None]) / np.arange(1, len(self) + 1)).max(axis=1)
+
+    def rewards(self, rules: Sequence[Numbers], start: int, slots: int) -> Array:
+        """Each rule's mean reward from empty buffers. Its `balance` must be part of its `price`."""
+        scenario = self._scenario
+        per_relay = np.empty((2, scenario.relays, len(rules)), np.float32)
+        waits = np.arange(min(scenario.deadline or 0, _LONGEST_WAIT))
+        bonuses = np.empty((len(waits), len(rules)), np.float32)
+        terms = np.empty((4, len(rules)), np.float32)
+        for lane, rule in enumerate(rules):
+            per_relay[0, :, lane], per_relay[1, :, lane] = rule.price, rule.slope
+            terms[:, lane] = rule.crowding, rule.caution, rule.cap, rule.scarcity
+            bonuses[:, lane] = deadline_bonus(scenario, rule, waits)
         totals = _play(
-            np.ascontiguousarray(base, np.float32),
-            np.array(terms, np.float32),
-            np.ascontiguousarray(deadline_bonus(scenario, numbers, waits), np.float32),
+            per_relay[0],
+            per_relay[1],
+            terms,
+            bonuses,
             self._chance,
             self._cost,
             self._down,
@@ -58,6 +73,7 @@ class Trials:
 @kernel
 def _play(
     base: Array,
+    slope: Array,
     terms: Array,
     bonuses: Array,
     chance: Array,
@@ -72,7 +88,7 @@ def _play(
 ) -> Array:
     """Each rule is a lane, so that scoring runs on the vector units."""
     relays, lanes = base.shape
-    slope, crowding, caution, cap, scarcity = terms[0], terms[1], terms[2], terms[3], terms[4]
+    crowding, caution, cap, scarcity = terms[0], terms[1], terms[2], terms[3]
     one, full, idle = np.float32(1), np.float32(capacity), np.int32(2 * relays + 1)
     levels, bonus = np.zeros((relays, lanes), np.float32), np.zeros((relays, lanes), np.float32)
     queued, best = np.zeros(lanes, np.float32), np.zeros(lanes, np.float32)
@@ -91,14 +107,15 @@ def _play(
             first, second = feed_cost + (one - feed_chance), drain_cost + (one - drain_chance)
             for lane in range(lanes):
                 level = levels[relay, lane]
-                price = base[relay, lane] - slope[lane] * level - crowding[lane] * queued[lane]
+                price = base[relay, lane] - slope[relay, lane] * level
+                price -= crowding[lane] * queued[lane]
                 price += scarcity[lane] * min(first, cap[lane])
                 price -= caution[lane] * min(second, cap[lane])
                 top, action = best[lane], choice[lane]
                 score = feed_chance * (price - feed_cost)
                 better = (level < full) & (score > top)
                 top, action = score if better else top, feed if better else action
-                price += slope[lane] + crowding[lane]
+                price += slope[relay, lane] + crowding[lane]
                 score = drain_chance * (one - price - drain_cost + bonus[relay, lane])
                 better = (level > 0) & (score > top)
                 best[lane], choice[lane] = score if better else top, drain if better else action

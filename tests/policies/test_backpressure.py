@@ -11,7 +11,7 @@ from relaygym._observation import Observation
 from relaygym._policies import backpressure
 from relaygym._policies.builtins import check_builtin
 from relaygym._policies.forecast import Forecast
-from relaygym._policies.prices import Numbers, relay_traits
+from relaygym._policies.prices import Numbers
 from relaygym._policies.trials import Trials
 
 UNLIKE = {"var_sr": [2, 1, 0.5], "var_rd": [0.5, 1, 1], "var_sd": 0.2, "buffer_packets": 6}
@@ -33,7 +33,7 @@ def measure(policy, scenario, slots=200_000):
 def test_the_tuning_loop_pays_what_the_env_pays(fields):
     scenario, slots, key = Scenario(**fields), 600, np.array([5], np.uint64)
     rules = [
-        Numbers(0.6, 0.113, 0.2, 0.05, 0.021, 1.3, 0.43, 0.11, 1.5, 0.03),
+        Numbers((0.4, 0.61, 0.75), (0.2, 0.113, 0.09), 0, 0.021, 1.3, 0.43, 0.11, 1.5, 0.03),
         Numbers(0.93, 0.071, urgency=0.01, decay=0.5),  # it hoards, and so drops sets
     ]
     forecast, fixed_rate = Forecast(scenario), scenario.target_rate is not None
@@ -41,8 +41,8 @@ def test_the_tuning_loop_pays_what_the_env_pays(fields):
         (forecast.loss(Observation(scenario, "features", shown))[0], (loss[:, 0] > 0) & fixed_rate)
         for shown, loss in follow(scenario, key, np.zeros(1, int), 0, slots)
     ]
-    trials = Trials(scenario, relay_traits(scenario), *map(np.array, zip(*steps, strict=True)))
-    for numbers, promised in zip(rules, trials.rewards(np.array(rules), 0, slots), strict=True):
+    trials = Trials(scenario, *map(np.array, zip(*steps, strict=True)))
+    for numbers, promised in zip(rules, trials.rewards(rules, 0, slots), strict=True):
         policy = relaygym.make_policy("backpressure", scenario, **numbers._asdict())
         network, total = Network(scenario, 1), 0
         network.reset(key)
@@ -55,7 +55,7 @@ def test_the_tuning_loop_pays_what_the_env_pays(fields):
 @pytest.mark.parametrize(
     "fields",
     [
-        {"relays": 3, "var_sr": [4, 0.3, 1], "var_rd": [0.7, 2, 0.2], "var_sd": 0.1},
+        {"relays": 4, "var_sr": [2, 1, 0.5, 0.25], "var_rd": [0.25, 0.5, 1, 2], "var_sd": 0},
         {"relays": 2, "buffer_packets": 30, "var_sd": 0, "snr_db": 8, "delay_weight": 0.002},
     ],
 )
@@ -70,6 +70,14 @@ def test_it_tunes_itself_to_near_the_optimum(fields):
 def test_it_earns_what_a_separately_tuned_rule_does(task, known):
     result = measure("backpressure", f"SwitchedMaxLink-{task}-v0")
     assert result.reward >= known - 3 * plain.standard_error(result, "reward")
+
+
+def test_a_relay_that_is_hardly_ever_fed_strands_no_set():
+    """A stranded set costs its delay for ever, though no run of a feasible length may show it."""
+    scenario = Scenario(var_sr=[1, 0.02, 0.02], var_rd=[1, 20, 0.02], var_sd=0.1)
+    prices = relaygym.make_policy("backpressure", scenario).numbers["price"]
+    assert prices[1] <= 1 - scenario.delay_weight
+    assert prices[2] < 0
 
 
 def test_tuning_follows_a_trace_and_is_repeatable(tmp_path):
@@ -127,7 +135,8 @@ def test_numbers_in_the_name_or_as_options():
         ("backpressure:0.3:decay=2", "decay='2': must be a number from 0 to 1"),
         ("backpressure:nan", "price='nan': must be a number"),
         ("backpressure:best", "bare name tunes it"),
-        ("backpressure" + ":1" * 11, "too many numbers"),
+        ("backpressure" + ":1" * 10, "too many numbers"),
+        ("backpressure:[0.3,0.4]", "one for each of relays=3"),
         ("optimal", "doppler=0.1 is not covered"),
         ("outage:-1", "rate='-1'"),
     ],

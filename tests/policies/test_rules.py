@@ -65,11 +65,11 @@ def backpressure(seen, allowed):
     cost = 30 * seen.loss if scenario.target_rate is None else np.zeros(IDLE)
     trouble = np.minimum(cost if scenario.target_rate is None else seen.loss, 1.5)
     first, second = (np.broadcast_to(hop, N) for hop in (scenario.var_sr, scenario.var_rd))
-    strength = np.log(first * second) - np.log(first * second).mean()
 
     def price(r, less):
-        value = 0.6 - 0.1 * (seen.levels[r] - less) - 0.02 * (seen.levels.sum() - less)
-        value += 0.2 * np.log(second[r] / first[r]) + 0.05 * strength[r]
+        value = [0.6, 0.53, 0.66][r] - [0.1, 0.137, 0.082][r] * (seen.levels[r] - less)
+        value -= 0.02 * (seen.levels.sum() - less)
+        value += 0.2 * np.log(second[r] / first[r])
         return value - 0.11 * trouble[SEND[r]] + 0.03 * trouble[RECEIVE[r]]
 
     scores = {0: 1 - cost[0], IDLE: 0}
@@ -123,7 +123,7 @@ RULES = {
     "buffer-aware:2.6": buffer_aware,
     "buffer-state:2.6": buffer_state,
     "greedy": greedy,
-    "backpressure:0.6:0.1:0.2:0.05:0.02:4:0.4:0.11:1.5:0.03": backpressure,
+    "backpressure:[0.6,0.53,0.66]:[0.1,0.137,0.082]:0.2:0.02:4:0.4:0.11:1.5:0.03": backpressure,
     **{name: lambda s, a, name=name: two_phase(s, a, name) for name in ("brs", "max-max", "hrs")},
 }
 
