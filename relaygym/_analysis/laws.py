@@ -1,6 +1,7 @@
 """The law of one link's channel, in a form that importance sampling can tilt exactly."""
 
 import functools
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,6 +16,9 @@ DIRECT, RECEIVING, SENDING = range(3)
 # Beyond these the Gram matrix loses a faded direction to rounding.
 _LARGEST_POWER = 1e13
 _LARGEST_CORRELATION = 0.999
+# Beyond these the weights of Nakagami samples vary too much.
+_LEAST_M = 0.7
+_LARGEST_SPREAD = 100
 
 
 @dataclass(frozen=True)
@@ -34,6 +38,7 @@ class Law:
     power: float
     rician_k: float = 0.0
     correlation: float = 0.0
+    nakagami_m: float = 1.0
 
     @functools.cached_property
     def _eigen(self) -> tuple[Array, Array]:
@@ -63,17 +68,31 @@ class Law:
 
     @property
     def isotropic(self) -> bool:
-        """Whether no direction is special, as with uncorrelated Rayleigh fading."""
+        """Whether `draw_normal` favours no direction."""
         return self.rician_k == 0 and self.correlation == 0
 
     def draw(self, generator: np.random.Generator, count: int) -> Array:
         """(sets, M, M, count) plain samples."""
+        channels, m = self.draw_normal(generator, count), self.nakagami_m
+        if m != 1:
+            energy = generator.gamma(m, self.power / m, channels.shape)
+            channels *= np.sqrt(energy) / np.abs(channels)
+        return channels
+
+    def draw_normal(self, generator: np.random.Generator, count: int) -> Array:
+        """The same from the normal law of this mean and variance, which is all but Nakagami's."""
         shape = (self.sets, self.antennas, self.antennas, count)
         channels = generator.standard_normal((*shape, 2)).view(complex).reshape(shape)
         channels *= np.sqrt(self.variance / 2)[:, :, None]
         if self.rician_k:
             channels += self.mean[:, :, None]
         return channels
+
+    def log_normal_ratio(self, channels: Array) -> Array:
+        """(sets, count) the logarithm of the normal law's density over the true one."""
+        m, energy = self.nakagami_m, np.abs(channels) ** 2 / self.power
+        each = (m - 1) * (energy - np.log(energy)) + math.lgamma(m) - m * math.log(m)
+        return each.sum(axis=(1, 2))
 
 
 def packed_grams(channels: Array) -> Array:
@@ -95,7 +114,7 @@ def link_laws(scenario: Scenario) -> list[Law]:
     """The law of each link, in action order."""
     variance = layout.per_block(scenario, scenario.var_sd, scenario.var_sr, scenario.var_rd)
     power = variance * layout.antenna_energy(scenario)
-    k_factors = np.broadcast_to(scenario.rician_k, 3)
+    k_factors, shapes = (np.broadcast_to(v, 3) for v in (scenario.rician_k, scenario.nakagami_m))
     return [
         Law(
             scenario.antennas,
@@ -104,6 +123,7 @@ def link_laws(scenario: Scenario) -> list[Law]:
             float(each),
             float(k_factors[hop]),
             scenario.antenna_correlation if scenario.antennas > 1 else 0.0,
+            float(shapes[hop]),
         )
         for hop, each in zip(
             hops(scenario), [power[0], *power[1 :: scenario.antenna_sets]], strict=True
@@ -112,13 +132,19 @@ def link_laws(scenario: Scenario) -> list[Law]:
 
 
 def describes(scenario: Scenario) -> bool:
-    """Whether `link_laws` is the whole truth about a slot's channels and what is seen of them."""
-    correlation = scenario.antenna_correlation
-    if scenario.csi_beta > 0 or (correlation and scenario.antenna_sets > 1):
+    """Whether `link_laws` is the whole truth about a slot, and the tilts reach its fades."""
+    if scenario.csi_beta > 0 or (scenario.antenna_correlation and scenario.antenna_sets > 1):
         return False
-    if np.any(np.not_equal(getattr(scenario, "nakagami_m", 1), 1)):
+    return scenario.antennas == 1 or all(map(_within_reach, set(link_laws(scenario))))
+
+
+def _within_reach(law: Law) -> bool:
+    if law.power > _LARGEST_POWER or law.correlation > _LARGEST_CORRELATION:
         return False
-    strongest = max(law.power for law in link_laws(scenario))
-    return scenario.antennas == 1 or (
-        correlation <= _LARGEST_CORRELATION and strongest <= _LARGEST_POWER
-    )
+    m = law.nakagami_m
+    if m < _LEAST_M or (m != 1 and law.correlation):
+        return False
+    # Normal samples stand in for Nakagami ones. This is the log of an entry's mean squared weight.
+    spread = math.lgamma(2 * m - 1) - 2 * math.lgamma(m)
+    spread += 2 * m * math.log(m) - (2 * m - 1) * math.log(2 * m - 1)
+    return law.sets * law.antennas**2 * spread <= math.log(_LARGEST_SPREAD)

@@ -19,6 +19,7 @@ from relaygym._phy import gram
 CHOSEN, MOVED, FAILED, BOUND, PEP, RATE, LOSS = range(7)
 VALUES = 7
 
+_ERRING_DISTANCES = 3.0, 250.0  # errors come from ‖G e‖² between these, down to rates of 1e-28
 _CHUNK_ENTRIES = 2**16
 _NO_BOUND = np.empty(0)
 
@@ -29,14 +30,16 @@ class Link(NamedTuple):
     Attributes:
         hop: A relay with one antenna set has no use for the difference between its two hops.
         metric: What the rule compares: `mmd`, `qn` or `rate`.
-        floor: The smallest ‖G‖² at which this link's rank must be known.
+        weakest: The power of the weakest rival, which this link must be sampled down to.
+        margin: How far under that, and under the fades that err, the switch makes it compete.
         rule_rate: The rule leaves the link out unless half its rate reaches this.
     """
 
     law: Law
     hop: int
     metric: str
-    floor: float
+    weakest: float
+    margin: float
     rule_rate: float | None
     target_rate: float | None
     antenna_selection: str
@@ -78,8 +81,9 @@ class Sampler:
         self._law = law = dataclasses.replace(link.law, sets=1) if link.selects else link.law
         shares, self._tilts = zip(*_tilts(link, law), strict=True)
         self._shares = np.array([1, *shares]) / (1 + sum(shares))
-        rungs = np.array([1, *(len(tilt.rungs) for tilt in self._tilts)])
-        self._chances, self._ends = np.repeat(self._shares / rungs, rungs), np.cumsum(rungs)
+        rungs = [np.ones(1), *(tilt.shares for tilt in self._tilts)]
+        self._chances = np.concatenate([*map(np.multiply, self._shares, rungs)])
+        self._ends = np.cumsum([*map(len, rungs)])
 
     def chunks(self, generator: np.random.Generator, count: int) -> Iterator[tuple[Array, Array]]:
         """Each sample's metric (0 if the rule leaves it out), and its weighted (VALUES, size)."""
@@ -128,43 +132,53 @@ class Sampler:
         else:
             marks = np.floor(count * np.cumsum(self._chances)[:-1] + generator.random())
             counts = np.diff(marks.astype(int), prepend=0, append=count)
-        channels, start = self._law.draw(generator, count), counts[0]
+        law = self._law
+        channels, start = law.draw(generator, count), counts[0]
         for tilt, own in zip(self._tilts, np.split(counts, self._ends)[1:-1], strict=True):
             rung = np.repeat(np.arange(len(own)), own)
             # No metric depends on the order of the blocks, so the first stands for any.
-            tilt.apply(channels[: tilt.sets, :, :, start : start + len(rung)], rung, generator)
-            start += len(rung)
+            part, start = channels[: tilt.sets, :, :, start : start + len(rung)], start + len(rung)
+            if tilt.normal and law.nakagami_m != 1:
+                part[:] = law.draw_normal(generator, len(rung))[: tilt.sets]
+            tilt.apply(part, rung, generator)
         grams = packed_grams(channels)
         whole = grams.sum(axis=2, keepdims=True)
         density = np.full(count, self._shares[0])
         for tilt, share in zip(self._tilts, self._shares[1:], strict=True):
-            density += share * tilt.ratio(channels, grams if tilt.one_set else whole)
+            ratio = tilt.ratio(channels, grams if tilt.one_set else whole)
+            if tilt.normal and law.nakagami_m != 1:
+                logs = law.log_normal_ratio(channels).reshape(len(ratio), -1, count).sum(axis=1)
+                ratio = np.exp(np.minimum(np.log(ratio) + logs, 600))
+            density += share * ratio.mean(axis=0)
         return grams, 1 / density
 
 
 def _tilts(link: Link, law: Law) -> list[tuple[float, Tilt]]:
     """The tilts that this link needs, each with its share of samples relative to the true law's."""
     size = law.antennas
-    norm = law.power * law.sets * size**2
-    # The least ‖G‖² that carries each rate.
-    rates = [rate for rate in (link.rule_rate, link.target_rate) if rate]
-    needed = [size * math.expm1(min(2 * rate * math.log(2) / size, 100)) for rate in rates]
-    floor = min([link.floor, *(0.3 * each for each in needed)])
-    nearest = floor * float((np.abs(law.differences) ** 2).sum(axis=1).min()) / size
+    # A rate is out of reach below the first ‖G‖², and sure above the second.
+    nats = [min(2 * rate * math.log(2), 100) for rate in (link.rule_rate, link.target_rate) if rate]
+    norms = [*(size * math.expm1(each / size) for each in nats), *map(math.expm1, nats)]
+    per_norm = float((np.abs(law.differences) ** 2).sum(axis=1).min()) / size
+    errors = [each / per_norm for each in _ERRING_DISTANCES] * (link.target_rate is None)
+    reach = link.margin * min([0.2 * link.weakest, *errors, *(0.3 * each for each in norms)])
+    focus = max([0, *errors, *(4 * each for each in norms)])
 
-    tilts: list[tuple[float, Tilt]] = []
-    tilts.append((0.5, NormTilt(law, max([2 * norm, *(2 * each for each in needed)]))))
-    if size == 1 or rates:
-        tilts.append((2, NormTilt(law, floor)))
-    elif link.metric == "qn":
-        tilts.append((0.5, NormTilt(law, floor)))
-    if size > 1 and link.needs_distances:
-        tilts.append((3, DistanceTilt(law, nearest)))
+    def faded(one_set: bool) -> Tilt:
+        if size == 1:
+            return NormTilt(law, reach, focus, one_set)
+        return DistanceTilt(law, reach * per_norm, focus * per_norm, one_set)
+
+    boost = 2 * max([law.power * law.sets * size**2, *norms[: len(nats)]])
+    tilts: list[tuple[float, Tilt]] = [(0.4, NormTilt(law, boost, math.inf))]
+    if size == 1 or link.needs_distances:
+        tilts.append((3, faded(False)))
     if law.sets > 1 and link.metric == "mmd":
-        single = NormTilt(law, floor, True) if size == 1 else DistanceTilt(law, nearest, True)
-        tilts.append((1, single))
-    if rates and law.isotropic:
-        tilts += [(2 / size, RankTilt(law, floor, rank)) for rank in range(1, size)]
+        tilts.append((1, faded(True)))
+    if size > 1 and (nats or link.metric == "qn"):
+        tilts.append((3 if nats else 0.4, NormTilt(law, reach, focus)))
+    if nats and law.isotropic:
+        tilts += [(2 / size, RankTilt(law, reach, focus, rank)) for rank in range(1, size)]
     return tilts
 
 

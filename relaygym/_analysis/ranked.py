@@ -21,7 +21,7 @@ _BINS = 4096
 _PILOT = 2**14
 _FEWEST, _USUAL = 2**11, 2**18
 _WORK = 8e9  # about nanoseconds, but counted, so that a seed gives the same figures anywhere
-_PRECISION = 0.02  # the half-width at which sampling stops
+_PRECISION = 0.025  # the half-width at which sampling stops
 
 
 def solve_ranked(
@@ -73,7 +73,7 @@ def solve_ranked(
             done += step
         solution = solve(scenario, states, means_without, done, rare, {})
         excess = max((_half_width(solution, each) for each in rare), default=0) / _PRECISION
-        wanted = int(min(1.3 * done * excess**2 + first, most)) // first * first
+        wanted = int(min(1.2 * done * excess**2 + first, most)) // first * first
         if samples or rough or excess <= 1 or wanted < 1.3 * done:
             return solution
 
@@ -86,8 +86,7 @@ def _half_width(solution: Solution, name: str) -> float:
 
 def _links(scenario: Scenario, ranking: Ranking) -> list[Link]:
     hops, own = laws.hops(scenario), laws.link_laws(scenario)
-    # A link's rank matters down to where errors are sure, and to where the weakest rival lies.
-    floor = min(0.5, 0.2 * min(law.power for law in own if law.power > 0))
+    weakest = min(law.power for law in own if law.power > 0)
     switch = ranking.switch or 1.0
     balance = balance_factor(scenario) if ranking.metric == "mmd" else 1.0
     return [
@@ -95,7 +94,8 @@ def _links(scenario: Scenario, ranking: Ranking) -> list[Link]:
             law,
             int(hop) if law.sets > 1 else min(int(hop), laws.RECEIVING),
             ranking.metric,
-            floor / max(switch, 1) if hop == laws.DIRECT else floor * min(switch, 1),
+            weakest,
+            min(1 / switch if hop == laws.DIRECT else switch, 1.0),
             ranking.rate,
             scenario.target_rate,
             scenario.antenna_selection,

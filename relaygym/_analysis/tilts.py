@@ -15,6 +15,7 @@ from relaygym._analysis.laws import Law
 from relaygym._jit import Array
 
 _RUNG_SPACING = 1.3  # in standard deviations of t, so that neighbouring rungs overlap well
+_OUT_OF_FOCUS = 0.1
 _DEEPEST = 110.0  # nats from the true law; such fades have a chance of about 1e-48
 _LEAST_LOG_MEAN = -600.0  # keeps 1/Z(θ) a float
 _TABLE_SHIFT = 42  # a float's bits, shifted so, number 1024 steps in each octave
@@ -26,14 +27,23 @@ class Tilt(abc.ABC):
 
     Args:
         reach: The mean of t that the last rung attains.
+        focus: Rungs with a larger mean of t matter little, and get few samples.
         one_set: Tilt a single block, and not all of them together.
+
+    Attributes:
+        normal: Whether it tilts the law of `Law.draw_normal`, in place of the true one.
+        shares: Each rung's share of the samples.
     """
 
-    def __init__(self, law: Law, reach: float, one_set: bool = False) -> None:
+    normal = True
+
+    def __init__(self, law: Law, reach: float, focus: float, one_set: bool = False) -> None:
         self.law, self.one_set = law, one_set
         self.sets = 1 if one_set else law.sets
         self.rungs = self._ladder(reach)
         self.log_means = self.log_mean(self.rungs)
+        odds = np.where(self._energy(self.rungs) > focus, _OUT_OF_FOCUS, 1.0)
+        self.shares = odds / odds.sum()
 
     @abc.abstractmethod
     def log_mean(self, theta: Array) -> Array:
@@ -45,13 +55,16 @@ class Tilt(abc.ABC):
 
     @abc.abstractmethod
     def ratio(self, channels: Array, grams: Array) -> Array:
-        """The density of the whole ladder over the true one. `grams` are the tilted sums."""
+        """The ladder's density over the untilted one, for each of `grams` (M, M, parts, count).
+
+        The parts are the blocks if `one_set`, and else their one sum.
+        """
 
     def _mixed(self, energy: Array) -> Array:
         total = np.zeros(energy.shape)
-        for theta, log_mean in zip(self.rungs, self.log_means, strict=True):
-            total += np.exp(np.clip(-theta * energy - log_mean, -600, 600))
-        return total / len(self.rungs)
+        for theta, offset in zip(self.rungs, np.log(self.shares) - self.log_means, strict=True):
+            total += np.exp(np.clip(offset - theta * energy, -600, 600))
+        return total
 
     def _energy(self, theta: Array) -> Array:
         """The mean of t under each tilt."""
@@ -63,7 +76,7 @@ class Tilt(abc.ABC):
         if reach < self._energy(np.array([gentle]))[0]:
             theta = gentle * 2 ** np.arange(0, 180, 0.5)
         else:  # a negative θ boosts the link
-            theta = -(1 - 2 ** -np.geomspace(1e-3, 10, 60)) / law.variance.max()
+            theta = -(1 - 2 ** -np.geomspace(1e-3, 10, 60)) * law.nakagami_m / law.variance.max()
         energy, log_mean = self._energy(theta), self.log_mean(theta)
         steps = np.sqrt(np.abs(np.diff(theta) * np.diff(energy)))
         length = np.concatenate([[0], np.cumsum(steps)])
@@ -75,29 +88,31 @@ class Tilt(abc.ABC):
 
 
 class NormTilt(Tilt):
-    """t = ‖G‖²: the whole matrix fades."""
+    """t = ‖G‖²: the whole matrix fades. A Nakagami entry acts as m normal ones."""
+
+    normal = False
 
     def log_mean(self, theta: Array) -> Array:
-        law = self.law
-        return self.sets * _log_mean(theta[:, None], law.mean.ravel(), law.variance.ravel())
+        law, m = self.law, self.law.nakagami_m
+        return self.sets * m * _log_mean(theta[:, None], law.mean.ravel(), law.variance.ravel() / m)
 
     def apply(self, channels: Array, rung: Array, generator: np.random.Generator) -> None:
         mean, variance = self.law.mean[:, :, None], self.law.variance[:, :, None]
-        channels[:] = _shrunk(channels, self.rungs[rung], mean, variance)
+        channels[:] = _shrunk(channels, self.rungs[rung], mean, variance / self.law.nakagami_m)
 
     def ratio(self, channels: Array, grams: Array) -> Array:
-        return self._mixed(np.trace(grams)).mean(axis=0)
+        return self._mixed(np.trace(grams))
 
 
 class DistanceTilt(Tilt):
     """t = ‖G e‖² for one difference e, drawn at random: two symbol vectors come close."""
 
-    def __init__(self, law: Law, reach: float, one_set: bool = False) -> None:
+    def __init__(self, law: Law, reach: float, focus: float, one_set: bool = False) -> None:
         # A difference counts in the bound by its weight, and in the MMD metric as any other does.
         self._odds = np.sqrt(law.weights) / np.sqrt(law.weights).sum()
         self._mean = law.differences @ law.mean.T
         self._variance = np.abs(law.differences) ** 2 @ law.variance.T
-        super().__init__(law, reach, one_set)
+        super().__init__(law, reach, focus, one_set)
         each = self._log_terms(self.rungs, slice(None))
         self.log_means = logsumexp(each, axis=1)
         shares = np.exp(each - self.log_means[:, None])
@@ -143,7 +158,7 @@ class DistanceTilt(Tilt):
             index -= self._first
             terms = self._table.take(index, mode="clip")
             total[start : start + width] += self._odds[k : k + height] @ terms
-        return total.reshape(grams.shape[2:]).mean(axis=0)
+        return total.reshape(grams.shape[2:])
 
 
 class RankTilt(Tilt):
@@ -152,9 +167,9 @@ class RankTilt(Tilt):
     High target rates fail that way. It needs an isotropic law.
     """
 
-    def __init__(self, law: Law, reach: float, rank: int) -> None:
+    def __init__(self, law: Law, reach: float, focus: float, rank: int) -> None:
         self._rank = rank
-        super().__init__(law, reach)
+        super().__init__(law, reach, focus)
 
     def log_mean(self, theta: Array) -> Array:
         size = self.law.antennas
@@ -166,7 +181,7 @@ class RankTilt(Tilt):
         channels[:, :, self._rank :] -= (1 - kept) * self._outside(channels)
 
     def ratio(self, channels: Array, grams: Array) -> Array:
-        return self._mixed((np.abs(self._outside(channels)) ** 2).sum(axis=(0, 1, 2)))
+        return self._mixed((np.abs(self._outside(channels)) ** 2).sum(axis=(0, 1, 2)))[None]
 
     def _outside(self, columns: Array) -> Array:
         for _ in range(self._rank):
