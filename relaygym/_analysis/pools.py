@@ -32,7 +32,7 @@ class Link(NamedTuple):
         metric: What the rule compares: `mmd`, `qn` or `rate`.
         weakest: The power of the weakest rival, which this link must be sampled down to.
         margin: How far under that, and under the fades that err, the switch makes it compete.
-        rule_rate: The rule leaves the link out unless half its rate reaches this.
+        least_rate, most_loss: As in `Ranking`.
     """
 
     law: Law
@@ -40,7 +40,8 @@ class Link(NamedTuple):
     metric: str
     weakest: float
     margin: float
-    rule_rate: float | None
+    least_rate: float
+    most_loss: float
     target_rate: float | None
     antenna_selection: str
     balance: float
@@ -60,13 +61,13 @@ class Link(NamedTuple):
     @property
     def work(self) -> float:
         """About the nanoseconds that one sample takes."""
-        law = self.law
+        law, entries = self.law, self.law.antennas**2
         blocks = 1 if self.selects else law.sets
         searches = self.needs_distances * (1 + blocks * (blocks > 1 and self.metric == "mmd"))
-        search = len(law.weights) * (2.5 + 0.1 * law.antennas**2)
-        ranks = law.antennas**3 * blocks * 6 * bool(self.rule_rate or self.target_rate)
-        choice = self.selects * (100 + 30 * law.sets)
-        return 150 + 30 * blocks * law.antennas**2 + searches * search + ranks + choice
+        per_difference = searches * (3 + 0.25 * entries) + 4 * (self.target_rate is None)
+        ranks = 8 * blocks * law.antennas**3 * bool(self.least_rate or self.target_rate)
+        choice = self.selects * 40 * law.sets
+        return 250 + 45 * blocks * entries + len(law.weights) * per_difference + ranks + choice
 
 
 class Sampler:
@@ -115,8 +116,8 @@ class Sampler:
             metric = link.balance * nearest.reshape(law.sets, count).min(axis=0)
         else:
             metric = distance if link.metric == "mmd" else norm
-        metric = np.maximum(metric, 1e-300) * (values[RATE] / 2 >= (link.rule_rate or 0))
 
+        usable = values[RATE] / 2 >= link.least_rate
         up = values[RATE] / 2 >= (link.target_rate or 0)
         values[CHOSEN], values[MOVED], values[FAILED] = 1, up, ~up
         values[RATE] *= up
@@ -124,7 +125,8 @@ class Sampler:
             worst = 0.5 * erfc(0.5 * np.sqrt(distance))
             values[PEP] = worst if link.hop == laws.DIRECT else worst * (2 - worst)
             gram.fill_loss(values[BOUND], link.packet_bits, values[LOSS])
-        return metric, values * weight
+        usable &= values[LOSS] <= link.most_loss
+        return np.maximum(metric, 1e-300) * usable, values * weight
 
     def _weighted(self, generator: np.random.Generator, count: int) -> tuple[Array, Array]:
         if self._link.selects:  # `_best_of` needs independent samples
@@ -157,7 +159,9 @@ def _tilts(link: Link, law: Law) -> list[tuple[float, Tilt]]:
     """The tilts that this link needs, each with its share of samples relative to the true law's."""
     size = law.antennas
     # A rate is out of reach below the first ‖G‖², and sure above the second.
-    nats = [min(2 * rate * math.log(2), 100) for rate in (link.rule_rate, link.target_rate) if rate]
+    nats = [
+        min(2 * rate * math.log(2), 100) for rate in (link.least_rate, link.target_rate) if rate
+    ]
     norms = [*(size * math.expm1(each / size) for each in nats), *map(math.expm1, nats)]
     per_norm = float((np.abs(law.differences) ** 2).sum(axis=1).min()) / size
     errors = [each / per_norm for each in _ERRING_DISTANCES] * (link.target_rate is None)

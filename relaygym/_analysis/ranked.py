@@ -55,7 +55,7 @@ def solve_ranked(
         _edges(kinds, pilot, seed),
     )
     sums = np.zeros((len(kinds), BATCHES, _BINS + 1, pools.VALUES))
-    rare = rare_figures(scenario, bool(ranking.rate))
+    rare = rare_figures(scenario, ranking.least_rate > 0 or ranking.most_loss < 1)
 
     def means_without(left_out: int | None) -> Array:
         kept = np.einsum("kibv,i->kbv", sums, np.arange(BATCHES) != left_out)
@@ -96,7 +96,8 @@ def _links(scenario: Scenario, ranking: Ranking) -> list[Link]:
             ranking.metric,
             weakest,
             min(1 / switch if hop == laws.DIRECT else switch, 1.0),
-            ranking.rate,
+            ranking.least_rate,
+            ranking.most_loss,
             scenario.target_rate,
             scenario.antenna_selection,
             balance,

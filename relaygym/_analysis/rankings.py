@@ -2,14 +2,14 @@
 
 import inspect
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from relaygym._analysis import laws
 from relaygym._jit import Array
 from relaygym._observation import allowed_actions
-from relaygym._policies import max_link, simple, threshold
+from relaygym._policies import max_link, simple, threshold, two_phase
 from relaygym._policies.base import Policy
 
 NEVER = np.inf
@@ -21,50 +21,90 @@ class Ranking(NamedTuple):
     Attributes:
         metric: What strength is: `mmd`, `qn` or `rate`.
         tiers: (states, links) each link's tier, the lowest first; `NEVER` for one left out.
-        rate: A link is usable if half its rate reaches this. None makes all usable.
+        least_rate: A link is usable only if half its rate reaches this,
+        most_loss: and its predicted loss does not pass this.
         switch: S, if the winner must then pass Switched Max-Link's test against the direct link.
     """
 
     metric: str
     tiers: Array
-    rate: float | None = None
+    least_rate: float = 0.0
+    most_loss: float = 1.0
     switch: float | None = None
     fall_through: bool = False
-
-
-def _by_hop(
-    direct: Array | float, receiving: Array | float, sending: Array | float, levels: Array
-) -> Array:
-    shapes = [(len(levels), 1), levels.shape, levels.shape]
-    return np.hstack([*map(np.broadcast_to, (direct, receiving, sending), shapes)])
-
-
-# The tiers of the threshold rules, from the buffers' levels and their capacity.
-_THRESHOLD_TIERS: dict[type[Policy], Callable[[Array, int], Array]] = {
-    threshold.Outage: lambda levels, _: _by_hop(0, 1, 1, levels),
-    threshold.DrainFirst: lambda levels, _: _by_hop(1, 2, 0, levels),
-    threshold.BufferAware: lambda levels, full: _by_hop(-1, levels, full - levels, levels),
-}
 
 
 def ranking_of(policy: Policy, levels: Array) -> Ranking | None:
     """How `policy` ranks links at each of `levels`, or None if it is not known to rank them."""
     scenario = policy.scenario
+    describe = next((each for rule, each in _RULES.items() if _acts_as(policy, rule)), None)
+    ranking = describe and describe(policy, levels)
+    if ranking is None:
+        return None
     allowed = allowed_actions(scenario, levels, scenario.buffer_sets)[:, :-1]
-    direct = laws.hops(scenario) == laws.DIRECT
-    if _acts_as(policy, simple.Direct):
-        return Ranking("qn", np.where(allowed & direct, 0, NEVER))
-    if isinstance(policy, max_link.SwitchedMaxLink):
-        switch = policy.switch if policy.switch > 0 and scenario.var_sd > 0 else None
-        tiers = np.where(allowed & ~direct, 0, NEVER)
-        for rule, metric in ((max_link.SwitchedMaxLink, "mmd"), (max_link.QnMaxLink, "qn")):
-            if _acts_as(policy, rule):
-                return Ranking(metric, tiers, None, switch, policy.fall_through)
-    for kind, tiers_of in _THRESHOLD_TIERS.items():
-        if _acts_as(policy, kind):
-            tiers = np.where(allowed, tiers_of(levels, scenario.buffer_sets), NEVER)
-            return Ranking("rate", tiers, vars(policy)["rate"])
-    return None
+    return ranking._replace(tiers=np.where(allowed, ranking.tiers, NEVER))
+
+
+def _by_hop(levels: Array, direct: ArrayLike, receiving: ArrayLike, sending: ArrayLike) -> Array:
+    shapes = [(len(levels), 1), levels.shape, levels.shape]
+    return np.hstack([*map(np.broadcast_to, (direct, receiving, sending), shapes)])
+
+
+def _direct(policy: simple.Direct, levels: Array) -> Ranking:
+    return Ranking("qn", _by_hop(levels, 0, NEVER, NEVER))
+
+
+def _greedy(policy: simple.Greedy, levels: Array) -> Ranking | None:
+    """While waiting has a price it feeds no relay, so the buffers stay empty."""
+    scenario = policy.scenario
+    if scenario.delay_weight == 0:
+        return None
+    tiers = _by_hop(levels, 0, NEVER, NEVER)
+    if scenario.target_rate is not None:
+        return Ranking("qn", tiers, least_rate=scenario.target_rate)
+    return Ranking("qn", tiers, most_loss=1 / max(1.0, scenario.error_weight))
+
+
+def _max_link(policy: max_link.SwitchedMaxLink, levels: Array) -> Ranking:
+    return Ranking(
+        "qn" if isinstance(policy, max_link.QnMaxLink) else "mmd",
+        _by_hop(levels, NEVER, 0, 0),
+        switch=policy.switch if policy.switch > 0 and policy.scenario.var_sd > 0 else None,
+        fall_through=policy.fall_through,
+    )
+
+
+def _max_max(policy: two_phase.MaxMax, levels: Array) -> Ranking:
+    queued, capacity = levels.sum(axis=1, keepdims=True), policy.scenario.buffer_sets
+    sends = queued > policy.stock
+    room = levels < np.where(queued < policy.stock, (capacity + 1) // 2, capacity)
+    receiving, sending = np.where(room & ~sends, 0, NEVER), np.where(sends, 0, NEVER)
+    return Ranking("mmd", _by_hop(levels, NEVER, receiving, sending))
+
+
+def _outage(policy: threshold.Outage, levels: Array) -> Ranking:
+    return Ranking("rate", _by_hop(levels, 0, 1, 1), policy.rate)
+
+
+def _drain_first(policy: threshold.DrainFirst, levels: Array) -> Ranking:
+    return Ranking("rate", _by_hop(levels, 1, 2, 0), policy.rate)
+
+
+def _buffer_aware(policy: threshold.BufferAware, levels: Array) -> Ranking:
+    free = policy.scenario.buffer_sets - levels
+    return Ranking("rate", _by_hop(levels, -1, levels, free), policy.rate)
+
+
+_RULES: dict[type[Policy], Callable[[Any, Array], Ranking | None]] = {
+    simple.Direct: _direct,
+    simple.Greedy: _greedy,
+    max_link.SwitchedMaxLink: _max_link,
+    max_link.QnMaxLink: _max_link,
+    two_phase.MaxMax: _max_max,
+    threshold.Outage: _outage,
+    threshold.DrainFirst: _drain_first,
+    threshold.BufferAware: _buffer_aware,
+}
 
 
 def _acts_as(policy: Policy, rule: type[Policy]) -> bool:

@@ -28,11 +28,11 @@ class Solution(NamedTuple):
     samples: int
 
 
-def rare_figures(scenario: Scenario, by_rate: bool) -> tuple[str, ...]:
-    """The figures that come from deep fades. `by_rate` says that the policy idles in those."""
+def rare_figures(scenario: Scenario, idles: bool) -> tuple[str, ...]:
+    """The figures that come from deep fades. `idles` says that the policy sits those out."""
     if scenario.target_rate is not None:
         return ("outage",) if scenario.target_rate > 0 else ()
-    return ("ber_bound", "pep", "outage") if by_rate else ("ber_bound", "pep")
+    return ("ber_bound", "pep", "outage") if idles else ("ber_bound", "pep")
 
 
 def batch_sizes(samples: int) -> list[int]:
