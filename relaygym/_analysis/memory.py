@@ -2,10 +2,10 @@
 
 import collections
 import copy
-import inspect
+import functools
+import gc
 import random
 import types
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -18,7 +18,8 @@ from relaygym._policies.base import Policy
 
 _ROWS = 61  # a prime, so that a function that takes turns is not back at the same turn
 _OTHERS = 6
-_MOST_PARTS = 20_000
+_MOST_PARTS = 5000
+_LARGEST_ARRAY = 2**20
 
 
 def shows_memory(policy: Policy) -> bool:
@@ -27,24 +28,36 @@ def shows_memory(policy: Policy) -> bool:
     Random policies answer differently too. So the generators that it can reach are rewound for
     each answer, and something else in it must have changed.
     """
-    probe, (same, *others) = own_copy(policy).fork(0), _observations(policy)
-    parts = list(_parts(probe))
-    generators = [(each, _state(each)) for each in (np.random, random, *filter(_is_random, parts))]
+    same, *others = _observations(policy)
+    script = [raw for other in others for raw in (same, same, other)]
 
-    def answer(raw: Array) -> Array:
-        actions = np.array(probe.act(Observation(policy.scenario, policy.observation, raw.copy())))
+    def answer(probe: Policy, raw: Array) -> list[Any]:
+        seen = Observation(policy.scenario, policy.observation, raw.copy())
+        return np.ravel(probe.act(seen)).tolist()
+
+    probe = _fresh(policy)
+    answers = [answer(probe, raw) for raw in script]
+    if all(each == answers[0] for each, raw in zip(answers, script, strict=True) if raw is same):
+        return False
+
+    probe, first = _fresh(policy), None
+    parts = _parts(probe)  # kept alive, so that no `id` is used twice
+    generators = [(each, _state(each)) for each in (np.random, random, *filter(_is_random, parts))]
+    before = _contents(parts)
+    for raw in script:
+        changed, actions = _contents(parts) != before, answer(probe, raw)
         for generator, state in generators:
             _rewind(generator, state)
-        return actions
-
-    probe.restart(np.ones(_ROWS, bool))
-    before, first = _contents(parts), answer(same)
-    for other in others:
-        for raw in (same, other, same):
-            actions = answer(raw)
-            if raw is same and not np.array_equal(actions, first):
-                return _contents(list(_parts(probe))) != before
+        first = first or actions
+        if changed and raw is same and actions != first:
+            return True
     return False
+
+
+def _fresh(policy: Policy) -> Policy:
+    probe = own_copy(policy).fork(0)  # a built-in rule's fork is itself, and so is a subclass's
+    probe.restart(np.ones(_ROWS, bool))
+    return probe
 
 
 def _observations(policy: Policy) -> list[Array]:
@@ -58,32 +71,42 @@ def _observations(policy: Policy) -> list[Array]:
     return np.split(raw, 1 + _OTHERS)
 
 
-def _parts(policy: Policy) -> Iterator[Any]:
+def _parts(policy: Policy) -> list[Any]:
     """What a policy holds, and what its code names; the nearest first."""
     waiting: collections.deque[Any] = collections.deque([policy])
     seen: dict[int, Any] = {}
     while waiting and len(seen) < _MOST_PARTS:
         part = waiting.popleft()
-        if id(part) in seen or isinstance(part, types.ModuleType):
-            continue
-        yield seen.setdefault(id(part), part)
-        if isinstance(part, dict | list | tuple | set | collections.deque):
-            waiting += part.values() if isinstance(part, dict) else part
-        elif isinstance(part, types.MethodType):
-            waiting += part.__self__, part.__func__
-        elif isinstance(part, types.FunctionType):
-            waiting += [part.__globals__.get(name) for name in part.__code__.co_names]
-            waiting += part.__defaults__, *inspect.getclosurevars(part).nonlocals.values()
-        if hasattr(part, "__dict__") and not _is_random(part):
-            waiting += type(part), *vars(part).values()
+        if id(part) not in seen:
+            seen[id(part)] = part
+            waiting += _children(part)
+    return list(seen.values())
+
+
+def _children(part: Any) -> list[Any]:
+    if isinstance(part, types.ModuleType) or _is_random(part):
+        return []
+    if isinstance(part, dict | list | tuple | set | collections.deque):
+        return list(part.values() if isinstance(part, dict) else part)
+    if isinstance(part, types.MethodType):
+        return [part.__self__, part.__func__]
+    if isinstance(part, functools.partial):
+        return [part.func, part.args, part.keywords]
+    if isinstance(part, types.CellType):
+        return gc.get_referents(part)  # it may be empty
+    held = [type(part), *vars(part).values()] if hasattr(part, "__dict__") else []
+    if isinstance(part, types.FunctionType):
+        held += [part.__defaults__, part.__closure__]
+        held += [part.__globals__.get(name) for name in part.__code__.co_names]
+    return held
 
 
 def _contents(parts: list[Any]) -> list[Any]:
-    """Values that differ once any of `parts` has been changed or replaced."""
-    sized = dict | list | set | collections.deque
+    """Values that differ once any of `parts` has been changed."""
     return [
-        (id(part), hash(part.tobytes()) if isinstance(part, np.ndarray) else None)
-        + ((len(part),) if isinstance(part, sized) else ())
+        part.tobytes()
+        if isinstance(part, np.ndarray) and part.nbytes <= _LARGEST_ARRAY
+        else [*map(id, _children(part))]
         for part in parts
     ]
 

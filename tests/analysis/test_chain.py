@@ -101,6 +101,24 @@ def test_long_run_shares_of_a_reducible_periodic_chain():
     )
 
 
+def test_long_run_shares_equal_a_dense_solution():
+    generator = np.random.default_rng(0)
+    transitions = generator.random((60, 60)) * (generator.random((60, 60)) < 0.05)
+    transitions += np.roll(np.eye(60), 1, axis=1) + np.eye(60)
+    transitions /= transitions.sum(axis=1, keepdims=True)
+    expected = np.linalg.matrix_power(transitions, 2**12)[0]
+    assert long_run_shares(sparse.csr_array(transitions)) == pytest.approx(expected, rel=1e-9)
+
+
+@pytest.mark.parametrize(("up", "down"), [(1e-25, 1e-5), (1e-5, 1e-25)])
+def test_tiny_shares_keep_their_digits(up, down):
+    transitions = np.diag([up] * 29, 1) + np.diag([down] * 29, -1)
+    transitions += np.diag(1 - transitions.sum(axis=1))
+    shares = long_run_shares(sparse.csr_array(transitions))[:: 1 if up < down else -1]
+    assert shares[:15] == pytest.approx(1e-20 ** np.arange(15), rel=1e-12, abs=0)
+    assert shares[17:].max() == 0
+
+
 def test_the_papers_delay_formula():
     at_one, at_five = (relaygym.analyze(f"switched:{s}", samples=2**16) for s in (1, 5))
     assert plain.agrees(at_one, "delay", at_one.approximate_delay)  # half full, as it assumes

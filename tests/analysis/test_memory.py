@@ -1,0 +1,93 @@
+import random
+
+import numpy as np
+import pytest
+
+import relaygym
+from relaygym._analysis.chain import require_covered
+from relaygym._policies.max_link import MmdMaxLink
+
+LAST = {"link": 0}
+GENERATOR = np.random.default_rng(0)
+
+
+class Declared(MmdMaxLink):
+    memoryless = False
+
+
+class TakesTurns(MmdMaxLink):
+    turn = 0
+
+    def act(self, observation):
+        self.turn += 1
+        return super().act(observation) * (self.turn % 2)
+
+
+class Smoothing(relaygym.Policy):
+    def __init__(self, env):
+        super().__init__(env)
+        self.generator, self.mean = np.random.default_rng(0), 0
+
+    def act(self, observation):
+        self.mean = 0.9 * self.mean + observation.mmd
+        return (self.mean * self.generator.random(self.mean.shape)).argmax(axis=1)
+
+
+class Recurrent:
+    def predict(self, observation, state=None):
+        now = observation[:, :28:4].argmax(axis=1)
+        return (now if state is None else state), now
+
+
+def one_slot_late(observation):
+    link, LAST["link"] = LAST["link"], int(observation[:28:4].argmax())
+    return link
+
+
+def round_robin():
+    turn = 0
+
+    def choose(observation):
+        nonlocal turn
+        turn += 1
+        return turn % 4
+
+    return choose
+
+
+@pytest.mark.parametrize(
+    "policy", [Declared, TakesTurns, Smoothing, Recurrent(), one_slot_late, round_robin()]
+)
+def test_a_policy_with_a_memory_is_refused_by_name(policy):
+    name = relaygym.make_policy(policy).name
+    with pytest.raises(relaygym.NotCoveredError, match=f"'{name}' is not covered.*only memory"):
+        relaygym.analyze(policy)
+
+
+class CountsCalls(relaygym.Policy):
+    calls = 0
+
+    def act(self, observation):
+        self.calls += 1
+        return np.where(GENERATOR.random(len(observation.raw)) < 0.5, 0, self.idle)
+
+
+@pytest.mark.parametrize(
+    "policy",
+    [
+        "random",
+        "hrs",
+        CountsCalls,
+        lambda observation: random.randrange(8),
+        lambda observation: int(np.random.default_rng().integers(8)),
+    ],
+)
+def test_chance_is_not_taken_for_memory(policy):
+    assert len(require_covered(policy)[1]) in (10, 27)
+
+
+def test_looking_for_a_memory_leaves_the_policy_as_it_was():
+    policy = TakesTurns(relaygym.Scenario())
+    with pytest.raises(relaygym.NotCoveredError):
+        relaygym.analyze(policy)
+    assert policy.turn == 0

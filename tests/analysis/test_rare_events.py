@@ -1,0 +1,151 @@
+import numpy as np
+import plain
+import pytest
+
+import relaygym
+from benchmarks import closed_forms, rare_events
+from relaygym import Scenario
+from relaygym._evaluation.resolution import UnresolvedWarning
+from relaygym._policies.max_link import MmdMaxLink, QnMaxLink
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+# From a separate program, which knows them to about 1%.
+KNOWN_BOUNDS = [
+    ("mmd", {"antennas": 1, "snr_db": 30}, 7.62e-11),
+    ("mmd", {"antennas": 1, "relays": 10, "snr_db": 20}, 1.15e-18),
+    ("mmd", {}, 3.52e-4),
+    ("mmd", {"snr_db": 20}, 1.82e-9),
+    ("mmd", {"relays": 10, "snr_db": 20}, 1.88e-19),
+    ("mmd", {"modulation": "qpsk", "snr_db": 25}, 4.52e-10),
+    ("qn", {"snr_db": 30}, 3.93e-7),
+    ("switched:1", {"snr_db": 20}, 7.18e-12),
+    ("switched:5", {"relays": 5, "var_sd": 0.2, "snr_db": 25}, 1.35e-13),
+]
+KNOWN_OUTAGES = [(2, 2, 10, 0.032526), (3, 4, 10, 0.0023997), (3, 4, 40, 1.0815e-12)]
+
+
+def classic(relays, capacity, snr_db):
+    fixed = {"antennas": 1, "var_sd": 0, "target_rate": 1}
+    return Scenario(relays=relays, buffer_packets=capacity, snr_db=snr_db, **fixed)
+
+
+@pytest.mark.parametrize(("policy", "fields", "known"), KNOWN_BOUNDS)
+def test_known_error_rates_are_met_by_default(policy, fields, known):
+    analysis = relaygym.analyze(policy, fields)
+    assert analysis.ber_bound == pytest.approx(known, rel=0.05, abs=0)
+    assert np.ptp(analysis.ber_bound_ci) < 0.06 * known
+    assert analysis.unresolved == ()
+
+
+def test_the_closed_forms_give_the_known_values():
+    for _, fields, known in KNOWN_BOUNDS[:2]:
+        assert closed_forms.one_antenna_bound(Scenario(**fields)) / known == pytest.approx(1, 0.005)
+    for *sizes, known in KNOWN_OUTAGES:
+        assert closed_forms.max_link_outage(classic(*sizes)) / known == pytest.approx(1, 1e-4)
+
+
+@pytest.mark.parametrize("case", rare_events.CASES, ids=str)
+def test_closed_forms_near_1e_minus_20(case):
+    [[error, half_width, _, flagged]] = rare_events.errors(case.policy, case, [1], 2**17)
+    assert abs(error) < 2 * half_width < 0.3  # four standard errors
+    assert not flagged
+
+
+@pytest.mark.parametrize(("relays", "capacity", "snr_db", "outage"), KNOWN_OUTAGES)
+def test_qn_at_a_fixed_rate_is_classic_max_link(relays, capacity, snr_db, outage):
+    scenario, delay = classic(relays, capacity, snr_db), relays * capacity / (1 - outage)
+    analysis = relaygym.analyze("qn", scenario)
+    assert analysis.outage == pytest.approx(outage, rel=0.05, abs=0)
+    assert analysis.delay == pytest.approx(delay, rel=0.05 * outage + 1e-9)
+    assert (analysis.ber_bound, analysis.pep, analysis.unresolved) == (None, None, ())
+    if snr_db < 40:
+        simulated = relaygym.evaluate("qn", scenario, slots=400_000)
+        assert plain.agrees(simulated, "outage", outage)
+        assert plain.agrees(simulated, "delay", delay)
+
+
+def test_the_intervals_hold():
+    rows = np.concatenate(
+        [
+            rare_events.errors(case.policy, case, range(15), 2**13)
+            for case in (rare_events.CASES[i] for i in (1, 8))
+        ]
+    )
+    # Of 30 intervals at 95%, six or more miss with a chance of 0.003.
+    assert rows[:, 2].sum() >= 25
+
+
+def test_the_slope_of_max_link_ends_at_the_number_of_relays():
+    fields = {"antennas": 1, "buffer_packets": 2}
+    low, high = (relaygym.analyze("mmd", fields | {"snr_db": each}) for each in (50, 60))
+    assert np.log10(low.ber_bound / high.ber_bound) == pytest.approx(3, abs=0.03)
+
+
+def test_an_outage_that_cannot_happen_is_exactly_0_and_resolved():
+    analysis = relaygym.analyze("switched:1", samples=2**14)
+    assert (analysis.outage, analysis.outage_ci, analysis.unresolved) == (0, (0, 0), ())
+
+
+def test_the_reported_samples_and_seed_repeat_a_default_run():
+    fields = {"antennas": 1, "relays": 6, "snr_db": 20}
+    first = relaygym.analyze("mmd", fields, seed=3)
+    assert relaygym.analyze("mmd", fields, seed=3, samples=first.samples) == first
+    assert relaygym.analyze("mmd", fields, seed=4, samples=2**15).ber_bound != first.ber_bound
+
+
+@pytest.mark.parametrize(
+    ("policy", "fields", "names"),
+    [
+        (rare_events.OwnMaxLink, {"snr_db": 30}, ("ber_bound", "pep")),
+        (rare_events.OwnMaxLink, {"snr_db": 30, "target_rate": 1}, ("outage",)),
+        ("mmd", {"snr_db": 30, "csi_beta": 0.1}, ("ber_bound", "pep")),
+        ("mmd", {"snr_db": 40, "nakagami_m": 0.5}, ("ber_bound", "pep")),
+        ("outage:1", {"snr_db": 60, "csi_beta": 0.1}, ("ber_bound", "pep", "outage")),
+        ("mmd", {"antennas": 1, "relays": 12, "snr_db": 300}, ("ber_bound", "pep")),
+    ],
+)
+def test_what_is_out_of_reach_is_flagged_with_one_warning(policy, fields, names):
+    with pytest.warns(UnresolvedWarning, match=", ".join(names)) as caught:
+        analysis = relaygym.analyze(policy, fields, samples=2**12)
+    assert (analysis.unresolved, len(caught), caught[0].filename) == (names, 1, __file__)
+    assert analysis.to_dict()["unresolved"] == list(names)
+
+
+def test_a_share_near_1_gets_the_interval_of_its_shortfall():
+    class DirectIfGood(relaygym.Policy):
+        symmetric = True
+
+        def act(self, observation):
+            return np.where(observation.mmd[:, 0] > 20, 0, self.idle)
+
+    analysis = relaygym.analyze(DirectIfGood, {"snr_db": 60, "target_rate": 0}, samples=2**12)
+    assert analysis.throughput == 1 > analysis.throughput_ci[0]
+    assert analysis.throughput_ci[0] == pytest.approx(1 - analysis.outage_ci[1])
+
+
+def test_a_changed_rule_is_not_taken_for_the_built_in_one():
+    class Weakest(MmdMaxLink):
+        def metric(self, observation):
+            return 1 / observation.mmd
+
+    class ByNorm(MmdMaxLink):
+        metric = QnMaxLink.metric
+
+    patched = relaygym.make_policy("mmd")
+    patched.metric = lambda observation: 1 / observation.mmd
+    for policy in (Weakest, patched):
+        assert relaygym.analyze(policy, samples=2**12).ber_bound > 0.03
+    by_norm, qn = (relaygym.analyze(each, samples=2**15) for each in (ByNorm, "qn"))
+    assert plain.agrees(by_norm, "ber_bound", qn.ber_bound, plain.standard_error(qn, "ber_bound"))
+
+
+def test_a_subclass_that_only_sets_a_parameter_is_the_rule():
+    class Cautious(relaygym.make_policy("switched").__class__):
+        def __init__(self, env):
+            super().__init__(env, switch=0.5)
+
+    own, named = (
+        relaygym.analyze(each, {"snr_db": 25}, samples=2**15) for each in (Cautious, "switched:0.5")
+    )
+    assert own.ber_bound == named.ber_bound > 0
