@@ -43,6 +43,7 @@ class Contest:
 
     def __init__(self, ranking: Ranking, groups: Array, hops: Array, edges: Array) -> None:
         self._ranking, self._groups, self._hops, self._edges = ranking, groups, hops, edges
+        self._places: dict[float, tuple[Array, Array]] = {}
         left, members = ranking.tiers, []
         while (left < NEVER).any():
             members.append((left == left.min(axis=1, keepdims=True)) & (left < NEVER))
@@ -123,11 +124,15 @@ class Contest:
 
     def _at(self, cumulative: Array, factor: float) -> Array:
         """Values at the edges (last axis), read at `factor` times the middle of each bin."""
-        edges = self._edges
-        place = np.interp((edges[:-1] + edges[1:]) / 2 + np.log(factor), edges, range(len(edges)))
-        index = np.minimum(place.astype(int), len(edges) - 2)
-        part = place - index
-        return cumulative[..., index] * (1 - part) + cumulative[..., index + 1] * part
+        if factor == 1:
+            return (cumulative[..., :-1] + cumulative[..., 1:]) / 2
+        if factor not in self._places:
+            edges, numbers = self._edges, np.arange(len(self._edges))
+            place = np.interp((edges[:-1] + edges[1:]) / 2 + np.log(factor), edges, numbers)
+            index = np.minimum(place.astype(int), len(edges) - 2)
+            self._places[factor] = index, place - index
+        index, part = self._places[factor]
+        return cumulative.take(index, -1) * (1 - part) + cumulative.take(index + 1, -1) * part
 
 
 def _log(values: Array) -> Array:

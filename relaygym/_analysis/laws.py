@@ -5,6 +5,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import xlogy
 
 from relaygym._jit import Array
 from relaygym._phy import gram, layout
@@ -66,33 +67,23 @@ class Law:
         """(K,) each difference's weight in the union bound."""
         return codebook(self.modulation, self.antennas).weights
 
-    @property
-    def isotropic(self) -> bool:
-        """Whether `draw_normal` favours no direction."""
-        return self.rician_k == 0 and self.correlation == 0
-
     def draw(self, generator: np.random.Generator, count: int) -> Array:
         """(sets, M, M, count) plain samples."""
-        channels, m = self.draw_normal(generator, count), self.nakagami_m
-        if m != 1:
-            energy = generator.gamma(m, self.power / m, channels.shape)
-            channels *= np.sqrt(energy) / np.abs(channels)
-        return channels
-
-    def draw_normal(self, generator: np.random.Generator, count: int) -> Array:
-        """The same from the normal law of this mean and variance, which is all but Nakagami's."""
-        shape = (self.sets, self.antennas, self.antennas, count)
+        shape, m = (self.sets, self.antennas, self.antennas, count), self.nakagami_m
         channels = generator.standard_normal((*shape, 2)).view(complex).reshape(shape)
+        if m != 1:
+            return channels * np.sqrt(generator.gamma(m, self.power / m, shape)) / np.abs(channels)
         channels *= np.sqrt(self.variance / 2)[:, :, None]
         if self.rician_k:
             channels += self.mean[:, :, None]
         return channels
 
-    def log_normal_ratio(self, channels: Array) -> Array:
-        """(sets, count) the logarithm of the normal law's density over the true one."""
-        m, energy = self.nakagami_m, np.abs(channels) ** 2 / self.power
-        each = (m - 1) * (energy - np.log(energy)) + math.lgamma(m) - m * math.log(m)
-        return each.sum(axis=(1, 2))
+    def log_density(self, channels: Array) -> Array:
+        """(sets, count) that of each block, but for a constant that all laws of a size share."""
+        m, variance = self.nakagami_m, self.variance[:, :, None]
+        energy = np.abs(channels - self.mean[:, :, None]) ** 2 / variance
+        each = xlogy(m - 1, energy) - m * energy - np.log(variance)
+        return (each + m * math.log(m) - math.lgamma(m)).sum(axis=(1, 2))
 
 
 def packed_grams(channels: Array) -> Array:

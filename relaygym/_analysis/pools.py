@@ -10,7 +10,8 @@ from scipy.special import erfc
 
 from relaygym._analysis import laws
 from relaygym._analysis.laws import Law, packed_grams
-from relaygym._analysis.tilts import DistanceTilt, NormTilt, RankTilt, Tilt
+from relaygym._analysis.rate_tilt import RateTilt
+from relaygym._analysis.tilts import DistanceTilt, NormTilt, Tilt
 from relaygym._jit import Array
 from relaygym._phy import gram
 
@@ -65,7 +66,7 @@ class Link(NamedTuple):
         blocks = 1 if self.selects else law.sets
         searches = self.needs_distances * (1 + blocks * (blocks > 1 and self.metric == "mmd"))
         per_difference = searches * (3 + 0.25 * entries) + 4 * (self.target_rate is None)
-        ranks = 8 * blocks * law.antennas**3 * bool(self.least_rate or self.target_rate)
+        ranks = (law.antennas - 1) * entries * 100 * bool(self.least_rate or self.target_rate)
         choice = self.selects * 40 * law.sets
         return 250 + 45 * blocks * entries + len(law.weights) * per_difference + ranks + choice
 
@@ -140,17 +141,18 @@ class Sampler:
             rung = np.repeat(np.arange(len(own)), own)
             # No metric depends on the order of the blocks, so the first stands for any.
             part, start = channels[: tilt.sets, :, :, start : start + len(rung)], start + len(rung)
-            if tilt.normal and law.nakagami_m != 1:
-                part[:] = law.draw_normal(generator, len(rung))[: tilt.sets]
+            if tilt.base != law:
+                part[:] = tilt.base.draw(generator, len(rung))[: tilt.sets]
             tilt.apply(part, rung, generator)
         grams = packed_grams(channels)
         whole = grams.sum(axis=2, keepdims=True)
         density = np.full(count, self._shares[0])
         for tilt, share in zip(self._tilts, self._shares[1:], strict=True):
-            ratio = tilt.ratio(channels, grams if tilt.one_set else whole)
-            if tilt.normal and law.nakagami_m != 1:
-                logs = law.log_normal_ratio(channels).reshape(len(ratio), -1, count).sum(axis=1)
-                ratio = np.exp(np.minimum(np.log(ratio) + logs, 600))
+            ratio = tilt.ratio(whole if tilt.sets == law.sets else grams)
+            if tilt.base != law:
+                logs = tilt.base.log_density(channels) - law.log_density(channels)
+                logs = np.log(ratio) + logs.reshape(len(ratio), -1, count).sum(axis=1)
+                ratio = np.exp(np.clip(logs, -600, 600))
             density += share * ratio.mean(axis=0)
         return grams, 1 / density
 
@@ -180,9 +182,10 @@ def _tilts(link: Link, law: Law) -> list[tuple[float, Tilt]]:
     if law.sets > 1 and link.metric == "mmd":
         tilts.append((1, faded(True)))
     if size > 1 and (nats or link.metric == "qn"):
-        tilts.append((3 if nats else 0.4, NormTilt(law, reach, focus)))
-    if nats and law.isotropic:
-        tilts += [(2 / size, RankTilt(law, reach, focus, rank)) for rank in range(1, size)]
+        # Where the strongest link is down, its matrix has faded evenly.
+        tilts.append((2 if nats and link.metric != "rate" else 0.4, NormTilt(law, reach, focus)))
+    if size > 1 and nats:
+        tilts.append((3, RateTilt(law, nats)))
     return tilts
 
 

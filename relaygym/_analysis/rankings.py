@@ -91,8 +91,8 @@ def _drain_first(policy: threshold.DrainFirst, levels: Array) -> Ranking:
 
 
 def _buffer_aware(policy: threshold.BufferAware, levels: Array) -> Ranking:
-    free = policy.scenario.buffer_sets - levels
-    return Ranking("rate", _by_hop(levels, -1, levels, free), policy.rate)
+    receiving, sending = policy.needs(levels)
+    return Ranking("rate", _by_hop(levels, -np.inf, -receiving, -sending), policy.rate)
 
 
 _RULES: dict[type[Policy], Callable[[Any, Array], Ranking | None]] = {
@@ -104,6 +104,7 @@ _RULES: dict[type[Policy], Callable[[Any, Array], Ranking | None]] = {
     threshold.Outage: _outage,
     threshold.DrainFirst: _drain_first,
     threshold.BufferAware: _buffer_aware,
+    threshold.BufferState: _buffer_aware,
 }
 
 

@@ -6,6 +6,7 @@ beforehand how deep the fades that matter are, so each tilt comes as a ladder of
 """
 
 import abc
+import dataclasses
 import itertools
 
 import numpy as np
@@ -23,23 +24,41 @@ _TILE = 2**15
 
 
 class Tilt(abc.ABC):
-    """One ladder of tilts.
+    """A ladder of laws to draw from, each with a known density.
+
+    Attributes:
+        base: The law that it starts from: the true one, or one like it that is easier to tilt.
+        sets: The blocks that it tilts together: all, or just one.
+        shares: Each rung's share of the samples.
+    """
+
+    base: Law
+    sets: int
+    shares: Array
+
+    @abc.abstractmethod
+    def apply(self, channels: Array, rung: Array, generator: np.random.Generator) -> None:
+        """Turn `sets` blocks of samples of `base` into samples of the ascending `rung`, in place."""
+
+    @abc.abstractmethod
+    def ratio(self, grams: Array) -> Array:
+        """The ladder's density over that of `base`, for each of `grams` (M, M, parts, count).
+
+        A part is the sum over `sets` blocks.
+        """
+
+
+class _EnergyTilt(Tilt):
+    """Rungs at rising θ.
 
     Args:
         reach: The mean of t that the last rung attains.
         focus: Rungs with a larger mean of t matter little, and get few samples.
         one_set: Tilt a single block, and not all of them together.
-
-    Attributes:
-        normal: Whether it tilts the law of `Law.draw_normal`, in place of the true one.
-        shares: Each rung's share of the samples.
     """
 
-    normal = True
-
     def __init__(self, law: Law, reach: float, focus: float, one_set: bool = False) -> None:
-        self.law, self.one_set = law, one_set
-        self.sets = 1 if one_set else law.sets
+        self.base, self.sets = law, 1 if one_set else law.sets
         self.rungs = self._ladder(reach)
         self.log_means = self.log_mean(self.rungs)
         odds = np.where(self._energy(self.rungs) > focus, _OUT_OF_FOCUS, 1.0)
@@ -47,18 +66,7 @@ class Tilt(abc.ABC):
 
     @abc.abstractmethod
     def log_mean(self, theta: Array) -> Array:
-        """ln Z(θ), where Z is the true law's mean of exp(−θ·t)."""
-
-    @abc.abstractmethod
-    def apply(self, channels: Array, rung: Array, generator: np.random.Generator) -> None:
-        """Turn plain samples of the blocks to be tilted into samples of the rungs, in place."""
-
-    @abc.abstractmethod
-    def ratio(self, channels: Array, grams: Array) -> Array:
-        """The ladder's density over the untilted one, for each of `grams` (M, M, parts, count).
-
-        The parts are the blocks if `one_set`, and else their one sum.
-        """
+        """ln Z(θ), where Z is the untilted mean of exp(−θ·t)."""
 
     def _mixed(self, energy: Array) -> Array:
         total = np.zeros(energy.shape)
@@ -71,7 +79,7 @@ class Tilt(abc.ABC):
         return (self.log_mean(theta * 0.9999) - self.log_mean(theta * 1.0001)) / (0.0002 * theta)
 
     def _ladder(self, reach: float) -> Array:
-        law = self.law
+        law = self.base
         gentle = 1e-3 / (law.power * law.sets * law.antennas**2)
         if reach < self._energy(np.array([gentle]))[0]:
             theta = gentle * 2 ** np.arange(0, 180, 0.5)
@@ -87,27 +95,26 @@ class Tilt(abc.ABC):
         return np.interp(marks, length, theta)
 
 
-class NormTilt(Tilt):
+class NormTilt(_EnergyTilt):
     """t = ‖G‖²: the whole matrix fades. A Nakagami entry acts as m normal ones."""
 
-    normal = False
-
     def log_mean(self, theta: Array) -> Array:
-        law, m = self.law, self.law.nakagami_m
+        law, m = self.base, self.base.nakagami_m
         return self.sets * m * _log_mean(theta[:, None], law.mean.ravel(), law.variance.ravel() / m)
 
     def apply(self, channels: Array, rung: Array, generator: np.random.Generator) -> None:
-        mean, variance = self.law.mean[:, :, None], self.law.variance[:, :, None]
-        channels[:] = _shrunk(channels, self.rungs[rung], mean, variance / self.law.nakagami_m)
+        mean, variance = self.base.mean[:, :, None], self.base.variance[:, :, None]
+        channels[:] = _shrunk(channels, self.rungs[rung], mean, variance / self.base.nakagami_m)
 
-    def ratio(self, channels: Array, grams: Array) -> Array:
+    def ratio(self, grams: Array) -> Array:
         return self._mixed(np.trace(grams))
 
 
-class DistanceTilt(Tilt):
+class DistanceTilt(_EnergyTilt):
     """t = ‖G e‖² for one difference e, drawn at random: two symbol vectors come close."""
 
     def __init__(self, law: Law, reach: float, focus: float, one_set: bool = False) -> None:
+        law = dataclasses.replace(law, nakagami_m=1.0)
         # A difference counts in the bound by its weight, and in the MMD metric as any other does.
         self._odds = np.sqrt(law.weights) / np.sqrt(law.weights).sum()
         self._mean = law.differences @ law.mean.T
@@ -140,12 +147,12 @@ class DistanceTilt(Tilt):
     def apply(self, channels: Array, rung: Array, generator: np.random.Generator) -> None:
         found = np.searchsorted(self._cumulative, rung + generator.random(len(rung)))
         pick = np.clip(found - rung * len(self._odds), 0, len(self._odds) - 1)
-        difference, variance = self.law.differences[pick].T, self._variance[pick].T
+        difference, variance = self.base.differences[pick].T, self._variance[pick].T
         gap = (channels * difference).sum(axis=2)
         change = (_shrunk(gap, self.rungs[rung], self._mean[pick].T, variance) - gap) / variance
-        channels += change[:, :, None] * (self.law.variance[:, :, None] * difference.conj())
+        channels += change[:, :, None] * (self.base.variance[:, :, None] * difference.conj())
 
-    def ratio(self, channels: Array, grams: Array) -> Array:
+    def ratio(self, grams: Array) -> Array:
         flat = grams.reshape(self._factors.shape[1], -1)
         total = np.zeros(flat.shape[1])
         width = max(128, _TILE // len(self._odds))
@@ -159,36 +166,6 @@ class DistanceTilt(Tilt):
             terms = self._table.take(index, mode="clip")
             total[start : start + width] += self._odds[k : k + height] @ terms
         return total.reshape(grams.shape[2:])
-
-
-class RankTilt(Tilt):
-    """t = the energy outside the span of the first `rank` columns: G nearly loses rank.
-
-    High target rates fail that way. It needs an isotropic law.
-    """
-
-    def __init__(self, law: Law, reach: float, focus: float, rank: int) -> None:
-        self._rank = rank
-        super().__init__(law, reach, focus)
-
-    def log_mean(self, theta: Array) -> Array:
-        size = self.law.antennas
-        entries = (self.sets * size - self._rank) * (size - self._rank)
-        return -entries * np.log1p(theta * self.law.power)
-
-    def apply(self, channels: Array, rung: Array, generator: np.random.Generator) -> None:
-        kept = 1 / np.sqrt(1 + self.rungs[rung] * self.law.power)
-        channels[:, :, self._rank :] -= (1 - kept) * self._outside(channels)
-
-    def ratio(self, channels: Array, grams: Array) -> Array:
-        return self._mixed((np.abs(self._outside(channels)) ** 2).sum(axis=(0, 1, 2)))[None]
-
-    def _outside(self, columns: Array) -> Array:
-        for _ in range(self._rank):
-            first, columns = columns[:, :, :1], columns[:, :, 1:]
-            overlap = (first.conj() * columns).sum(axis=(0, 1))
-            columns = columns - first * (overlap / (np.abs(first) ** 2).sum(axis=(0, 1)))
-        return columns
 
 
 def _log_mean(theta: Array, mean: Array, variance: Array) -> Array:

@@ -17,15 +17,15 @@ def long_run_shares(transitions: sparse.csr_array) -> Array:
 
     The chain may be periodic, and may have states that it leaves for good or never reaches.
     """
-    count = transitions.shape[0]
-    possible = transitions > 0
-    reached = np.sort(csgraph.breadth_first_order(possible, 0, return_predecessors=False))
-    moves = transitions[reached][:, reached].tocoo()
-    moves.eliminate_zeros()
-    sources, targets, chances = moves.row, moves.col, moves.data
-    _, classes = csgraph.connected_components(moves > 0, connection="strong")
-    passing = np.isin(classes, classes[sources[classes[sources] != classes[targets]]])
-    closed = np.unique(classes[~passing])
+    count, possible = transitions.shape[0], transitions.copy()
+    possible.eliminate_zeros()
+    _, classes = csgraph.connected_components(possible, connection="strong")
+    reached = np.zeros(count, bool)
+    reached[csgraph.breadth_first_order(possible, 0, return_predecessors=False)] = True
+    sources = np.repeat(np.arange(count), np.diff(possible.indptr))
+    targets, chances = possible.indices, possible.data
+    passing = reached & np.isin(classes, classes[sources[classes[sources] != classes[targets]]])
+    closed = np.unique(classes[reached & ~passing])
 
     entry = np.ones(1)
     if len(closed) > 1:  # start afresh on entering a closed class, and count the entries
@@ -36,7 +36,7 @@ def long_run_shares(transitions: sparse.csr_array) -> Array:
 
     shares = np.zeros(count)
     for label, chance in zip(closed, entry / entry.sum(), strict=True):
-        shares[reached] += chance * _stationary(classes == label, sources, targets, chances)
+        shares += chance * _stationary(classes == label, sources, targets, chances)
     return shares
 
 

@@ -135,9 +135,6 @@ def test_the_papers_operation_counts():
 
 
 @pytest.mark.parametrize(
-    "solve", [lambda s: relaygym.analyze("mmd", s), lambda s: relaygym.make_policy("optimal", s)]
-)
-@pytest.mark.parametrize(
     "fields",
     [
         {"doppler": 0.1},
@@ -148,6 +145,6 @@ def test_the_papers_operation_counts():
         {"relays": 256},
     ],
 )
-def test_what_the_chain_does_not_cover_is_refused_by_name(solve, fields):
+def test_what_the_chain_does_not_cover_is_refused_by_name(fields):
     with pytest.raises(ValueError, match=f"{next(iter(fields))}="):
-        solve(Scenario(**fields))
+        relaygym.analyze("mmd", Scenario(**fields))

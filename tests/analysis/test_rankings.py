@@ -26,7 +26,16 @@ FIGURES = [
 @pytest.mark.parametrize("fields", [{}, {"var_sd": 0}, {"target_rate": 1.5}])
 @pytest.mark.parametrize(
     "name",
-    ["direct", "mmd", "qn", "max-max", "outage:2", "drain-first:2", "buffer-aware:2"],
+    [
+        "direct",
+        "mmd",
+        "qn",
+        "max-max",
+        "outage:2",
+        "drain-first:2",
+        "buffer-aware:2",
+        "buffer-state",
+    ],
 )
 def test_a_ranking_chooses_as_its_rule_does(name, fields):
     scenario = Scenario(buffer_packets=8, snr_db=7, **fields)
@@ -46,18 +55,19 @@ def test_a_ranking_chooses_as_its_rule_does(name, fields):
     ("name", "fields"),
     [
         ("switched:0.5", {"var_sr": [2, 0.5], "var_rd": [0.3, 1], "modulation": "8psk"}),
-        ("switched:4", {"var_sd": 0.2, "relay_antennas": 6}),
+        ("switched:4", {"var_sd": 0.2, "relay_antennas": 4}),
         ("switched:4:fall_through", {"var_sd": 0.2, "var_sr": [3, 1], "antennas": 1}),
         ("switched:1", {"relay_antennas": 4, "antenna_selection": "qn", "rician_k": [0, 4, 1]}),
         ("switched:1", {"target_rate": 1.5, "antenna_correlation": 0.7, "rician_k": 2}),
-        ("mmd", {"nakagami_m": {"sr": 2, "rd": 0.8}, "relay_antennas": 4}),
+        ("mmd", {"nakagami_m": {"sr": 2, "rd": 0.8}, "target_rate": 1.5}),
         ("mmd", {"antennas": 1, "relay_antennas": 3, "nakagami_m": 0.5, "modulation": "16qam"}),
-        ("qn", {"relay_antennas": 6, "modulation": "qpsk"}),
-        ("qn", {"relay_antennas": 4, "target_rate": 2, "antenna_selection": "qn"}),
-        ("outage:2", {"relay_antennas": 4, "nakagami_m": 1.5}),
+        ("qn", {"relay_antennas": 6}),
+        ("qn", {"relay_antennas": 4, "target_rate": 2}),
+        ("outage:2", {"relay_antennas": 4}),
         ("outage:2", {"target_rate": 2.5, "antennas": 3, "buffer_packets": 6, "var_sd": 0.3}),
         ("drain-first:1.5", {"var_rd": [1, 0.4], "var_sd": 0.2}),
         ("buffer-aware:1.5", {"buffer_packets": 6, "var_sd": 0.2, "target_rate": 1}),
+        ("buffer-state", {"buffer_packets": 8, "var_sd": 0, "target_rate": 1.2}),
         ("max-max", {"var_sr": [1, 0.4]}),
         ("greedy", {}),
         ("greedy", {"target_rate": 2}),

@@ -82,6 +82,14 @@ def test_the_slope_of_max_link_ends_at_the_number_of_relays():
     assert np.log10(low.ber_bound / high.ber_bound) == pytest.approx(3, abs=0.03)
 
 
+def test_buffer_state_has_a_short_delay_and_an_outage_in_the_tail():
+    """Nearly always each relay holds one set, or else one relay holds two."""
+    low, high = (relaygym.analyze("buffer-state", classic(3, 4, snr_db)) for snr_db in (30, 40))
+    assert high.delay == pytest.approx(2 * 3 + 1, rel=1e-3)
+    assert high.outage / closed_forms.link_outage(high.scenario, 1, 1e4) ** 6 > 1
+    assert np.log10(low.outage / high.outage) == pytest.approx(6, abs=0.05)
+
+
 def test_an_outage_that_cannot_happen_is_exactly_0_and_resolved():
     analysis = relaygym.analyze("switched:1", samples=2**14)
     assert (analysis.outage, analysis.outage_ci, analysis.unresolved) == (0, (0, 0), ())
