@@ -13,12 +13,14 @@ from relaygym._analysis.ranked import solve_ranked
 from relaygym._analysis.rankings import NEVER, Ranking, ranking_of
 from relaygym._analysis.solution import Solution
 from relaygym._chain.states import NotCoveredError, States, require_memoryless
+from relaygym._evaluation.groups import stack_to_play
 from relaygym._evaluation.resolution import UnresolvedWarning
 from relaygym._evaluation.result import Figures
 from relaygym._input import rules
 from relaygym._policies.base import Policy
 from relaygym._policies.max_link import MmdMaxLink, SwitchedMaxLink
-from relaygym._policies.registry import make_policy
+from relaygym._policies.registry import policy_in
+from relaygym._policies.setting import read_setting
 from relaygym._progress import Bar, progress_bar
 
 SAMPLES = rules.optional(rules.integer(1024, 10**10))
@@ -68,6 +70,12 @@ def analyze(
     seed, samples = rules.SEED.check("seed", seed), SAMPLES.check("samples", samples)
     made, states = require_covered(policy, scenario)
     scenario = made.scenario
+    if made.env_reward is not None:
+        warnings.warn(
+            f"`analyze` gives the built-in reward, and not reward={made.env_reward.name}. "
+            "Use `evaluate` for that",
+            stacklevel=2,
+        )
     with progress_bar(progress) as bar:
         solution = _solve(made, states, samples, seed, bar)
         approximate = None
@@ -96,9 +104,12 @@ def analyze(
 
 def require_covered(policy: Any, scenario: Any = None) -> tuple[Policy, States]:
     """The policy and its chain's states. Raises what `analyze` would, without its work."""
-    if scenario is None and isinstance(policy, Policy):
-        scenario = policy.scenario
-    made = make_policy(policy, scenario)
+    made = policy_in(read_setting(scenario, [policy]), policy)
+    if (stack := stack_to_play(made)) is not None:
+        raise NotCoveredError(
+            f"policy {made.name!r} is not covered: it plays through the wrappers {stack}, which "
+            "only a simulation can follow. Use `evaluate`"
+        )
     require_memoryless(made.scenario)
     if not made.memoryless:
         raise _keeps_memory(made, "it has memoryless=False")

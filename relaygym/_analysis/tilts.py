@@ -38,7 +38,7 @@ class Tilt(abc.ABC):
 
     @abc.abstractmethod
     def apply(self, channels: Array, rung: Array, generator: np.random.Generator) -> None:
-        """Turn `sets` blocks of samples of `base` into samples of the ascending `rung`, in place."""
+        """Turn `sets` blocks of samples of `base` into those of the ascending `rung`, in place."""
 
     @abc.abstractmethod
     def ratio(self, grams: Array) -> Array:

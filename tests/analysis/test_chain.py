@@ -1,5 +1,6 @@
 import itertools
 
+import gymnasium as gym
 import numpy as np
 import plain
 import pytest
@@ -148,3 +149,10 @@ def test_the_papers_operation_counts():
 def test_what_the_chain_does_not_cover_is_refused_by_name(fields):
     with pytest.raises(ValueError, match=f"{next(iter(fields))}="):
         relaygym.analyze("mmd", Scenario(**fields))
+
+
+def test_an_envs_own_reward_is_warned_of():
+    env = gym.make("SwitchedMaxLink-v0", reward=lambda slot: slot.delivered)
+    with pytest.warns(UserWarning, match="built-in reward, and not reward=.*lambda"):
+        analysis = relaygym.analyze("direct", env, samples=2**13)
+    assert analysis.reward == relaygym.analyze("direct", samples=2**13).reward

@@ -1,5 +1,3 @@
-import random
-
 import numpy as np
 import pytest
 
@@ -33,6 +31,19 @@ class Smoothing(relaygym.Policy):
         return (self.mean * self.generator.random(self.mean.shape)).argmax(axis=1)
 
 
+class CountsLevels(relaygym.Policy):
+    """`mmd` by its own count of the buffers."""
+
+    count = 0
+
+    def act(self, observation):
+        levels = self.count + 0 * observation.levels
+        usable = np.hstack([levels < 2, levels > 0])
+        link = np.where(usable, observation.mmd[:, 1:], -1).argmax(axis=1)
+        self.count = levels + np.vstack([np.eye(3), -np.eye(3)])[link]
+        return link + 1
+
+
 class Recurrent:
     def predict(self, observation, state=None):
         now = observation[:, :28:4].argmax(axis=1)
@@ -56,7 +67,8 @@ def round_robin():
 
 
 @pytest.mark.parametrize(
-    "policy", [Declared, TakesTurns, Smoothing, Recurrent(), one_slot_late, round_robin()]
+    "policy",
+    [Declared, TakesTurns, Smoothing, CountsLevels, Recurrent(), one_slot_late, round_robin()],
 )
 def test_a_policy_with_a_memory_is_refused_by_name(policy):
     name = relaygym.make_policy(policy).name
@@ -72,14 +84,19 @@ class CountsCalls(relaygym.Policy):
         return np.where(GENERATOR.random(len(observation.raw)) < 0.5, 0, self.idle)
 
 
+class OneCoin(relaygym.Policy):
+    def act(self, observation):
+        return np.full(len(observation.raw), 0 if GENERATOR.random() < 0.5 else self.idle)
+
+
 @pytest.mark.parametrize(
     "policy",
     [
         "random",
         "hrs",
         CountsCalls,
-        lambda observation: random.randrange(8),
-        lambda observation: int(np.random.default_rng().integers(8)),
+        OneCoin,
+        lambda observation: int(GENERATOR.integers(8)) if GENERATOR.random() < 0.1 else 0,
     ],
 )
 def test_chance_is_not_taken_for_memory(policy):
