@@ -4,6 +4,9 @@ MAIN = .venv/bin
 INTEGRATIONS = .venv-integrations/bin
 DEMO_RUN := logs/demo-$(shell date +%Y%m%d-%H%M%S)
 
+# Packages are installed without bytecode, so each module must be cached when it is first imported.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test lint test-integrations test-floors bench
 
 demo: .venv/.installed

@@ -22,3 +22,6 @@ SwitchedMaxLink-Massive-v0: *ppo
 SwitchedMaxLink-Uneven-v0: *ppo
 SwitchedMaxLink-Mobile-v0: *ppo
 SwitchedMaxLink-Deadline-v0: *ppo
+SwitchedMaxLink-Raw-v0: *ppo
+SwitchedMaxLink-Jakes-v0: *ppo
+SwitchedMaxLink-Timely-v0: *ppo

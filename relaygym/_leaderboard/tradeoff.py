@@ -1,12 +1,14 @@
 """The plot of the trade-off among BER, delay and throughput."""
 
 import io
+import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from relaygym._chain.states import NotCoveredError
 from relaygym._evaluation.measuring import evaluate
+from relaygym._evaluation.resolution import UnresolvedWarning, warn_unresolved
 from relaygym._files import refuse_existing, write_atomic
 from relaygym._input.errors import InputError
 from relaygym._policies.builtins import BUILTINS
@@ -27,6 +29,10 @@ def check_target(path: Path, overwrite: bool, scenarios: Sequence[Scenario]) -> 
         raise InputError(f"--plot {path}: the folder {path.parent} does not exist")
     if len(scenarios) != 1:
         raise InputError(f"--plot draws one task, but {len(scenarios)} were given")
+    if scenarios[0].target_rate is not None:
+        raise InputError(
+            f"--plot draws the BER, and with target_rate={scenarios[0].target_rate:g} there is none"
+        )
     refuse_existing(path, overwrite)
 
 
@@ -42,7 +48,9 @@ def plot_tradeoff(
     settings = {"slots": ranked[0]["slots"], "seed": ranked[0]["seed"], "workers": workers}
 
     def point(policy: str, **changes: float) -> Record:
-        return evaluate(policy, scenario.replace(**changes), symbols=False, **settings).to_dict()
+        with warnings.catch_warnings(action="ignore", category=UnresolvedWarning):
+            result = evaluate(policy, scenario.replace(**changes), symbols=False, **settings)
+        return result.to_dict()
 
     curves = {"Switched Max-Link, by S": {s: point(f"switched:{s}") for s in _SWITCHES}}
     try:
@@ -51,6 +59,9 @@ def plot_tradeoff(
     except NotCoveredError:
         pass  # the table says why there is no optimum
     learned = [r for r in ranked if r["policy"].split(":")[0] not in BUILTINS and r["ber_bound"]]
+    drawn = [*learned, *(record for points in curves.values() for record in points.values())]
+    thin = [r for r in drawn if r["ber_bound"] and "ber_bound" in r["unresolved"]]
+    warn_unresolved(f"{len(thin)} crossed points of {path}", ["ber_bound"] if thin else [])
 
     figure = Figure(figsize=(10, 4.4), layout="constrained")
     styles = [("#000000", "o", "-"), ("#0072B2", "s", "--"), ("#009E73", "^", ":")]
@@ -83,6 +94,9 @@ def plot_tradeoff(
                 markerfacecolor="none",
                 label=label,
             )
+        if thin:
+            x, y = ([record[k] for record in thin] for k in (key, "ber_bound"))
+            axes.plot(x, y, "x", color="#CC79A7", markersize=11, label="unresolved")
         axes.set(xlabel=title, yscale="log")
         axes.grid(alpha=0.3)
     figure.axes[0].set_ylabel("BER (union bound)")

@@ -7,8 +7,8 @@ from typing import Any
 UNRESOLVED, UNSETTLED, TIED = "?", "!", "="
 
 _LOPSIDED = 1.5
-_COUNTED = ("ber", "per")
-_SCIENTIFIC = (*_COUNTED, "ber_bound", "pep")
+_COUNTED = ("ber", "per", "outage")
+_SCIENTIFIC = ("ber", "per", "ber_bound", "pep")
 
 
 def figure_of(key: str) -> str:
@@ -24,7 +24,7 @@ def is_unresolved(record: Mapping[str, Any], key: str) -> bool:
 def cell(record: Mapping[str, Any], key: str) -> str:
     """A value ± the longer side of its interval, or with both ends if the sides differ much.
 
-    An error rate of 0 shows as its upper limit. A mark follows a value that is unresolved.
+    An error or outage rate of 0 shows as its upper limit. A mark follows an unresolved value.
     """
     value, interval = record.get(key), record.get(f"{key}_ci")
     if value is None:
@@ -44,7 +44,7 @@ def cell(record: Mapping[str, Any], key: str) -> str:
 
 def _estimate(key: str, value: float, low: float, high: float) -> str:
     if value == 0 and (low == 0 or key in _COUNTED):
-        return f"< {high:.1e}" if key in _COUNTED else "0"
+        return f"< {high:.1e}" if key in _COUNTED and high > 0 else "0"
     margin, shorter = max(value - low, high - value), min(value - low, high - value)
     scientific = figure_of(key) in _SCIENTIFIC and not key.endswith("_ratio")
     if margin <= 1e-9 * abs(value):

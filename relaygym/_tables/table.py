@@ -66,7 +66,7 @@ class Table(list[Any]):
         shown = [(record, key) for record in self for key in keys]
         legend = {
             "± and [ ] are 95% intervals.": any(f"{key}_ci" in record for record, key in shown),
-            "< is an upper limit: no error was seen.": any(
+            "< is an upper limit: none was seen.": any(
                 each.startswith("< ") for row in grid for each in row[1:]
             ),
             f"{cells.UNRESOLVED} is unresolved: it rests on too few events.": any(

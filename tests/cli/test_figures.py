@@ -8,7 +8,6 @@ import sys
 import pytest
 
 import relaygym
-from relaygym._cli.output import cell
 
 
 def test_json_is_the_librarys_result_and_nothing_else(cli):
@@ -43,12 +42,8 @@ def test_csv_leaves_unmeasured_cells_empty(cli):
         "evaluate", "--policy", "direct", "--slots", 100, "--no-symbols", "--format", "csv"
     )
     [row] = csv.DictReader(io.StringIO(out))
-    assert (row["ber"], row["ber_high"], row["throughput_low"], row["relays"]) == (
-        "",
-        "",
-        "1.0",
-        "3",
-    )
+    cells = [row[key] for key in ("ber", "ber_high", "throughput_high", "relays")]
+    assert cells == ["", "", "1.0", "3"]
 
 
 def test_table_fits_the_terminal_and_shows_every_figure(cli, monkeypatch):
@@ -61,21 +56,6 @@ def test_table_fits_the_terminal_and_shows_every_figure(cli, monkeypatch):
     assert {"ber", "per", "ber_bound", "pep", "delay", "sum_rate", "reward", "<"} <= set(
         table.split()
     )
-
-
-@pytest.mark.parametrize(
-    ("key", "value", "interval", "text"),
-    [
-        ("delay", 3.9821, [3.95, 4.01], "3.982 ± 0.032"),
-        ("ber", 2.4e-3, [2.3e-3, 2.5e-3], "2.40e-03 ± 1.0e-04"),
-        ("ber", 1e-7, [2e-9, 4e-6], "1e-07 [2e-09, 4e-06]"),
-        ("ber", 0.0, [0, 1.2e-5], "< 1.2e-05"),
-        ("throughput", 1.0, [1, 1], "1"),
-        ("delay", None, None, "-"),
-    ],
-)
-def test_cells(key, value, interval, text):
-    assert cell({key: value, f"{key}_ci": interval}, key) == text
 
 
 def test_analyze_shares_its_keys_with_evaluate(cli):

@@ -1,4 +1,5 @@
 import json
+import warnings
 
 import pytest
 from PIL import Image
@@ -60,6 +61,17 @@ def test_the_plot_is_drawn_and_never_overwritten_unasked(tmp_path, cli):
     status, _, error = cli(*arguments)
     assert status == 2
     assert "exists already" in error
+
+
+def test_the_plot_crosses_unresolved_points(tmp_path, cli):
+    path = tmp_path / "trade-off.png"
+    arguments = ["leaderboard", "--policy", "mmd", "--slots", 2000, "--plot", path]
+    with warnings.catch_warnings(action="always"):
+        _, _, error = cli(*arguments, "--set", "snr_db=25", "--set", "csi_delay=1")
+    with Image.open(path) as image:
+        assert (0xCC, 0x79, 0xA7) in {colour for _, colour in image.convert("RGB").getcolors(2**24)}
+    assert error.count("crossed points") == 1
+    assert "target_rate=1" in cli(*arguments, "--set", "target_rate=1")[2]
 
 
 def test_a_policy_without_a_parameter_cannot_be_tuned():

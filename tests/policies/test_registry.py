@@ -68,11 +68,19 @@ def test_bad_policies(policy, message):
         relaygym.evaluate(policy, Scenario(), slots=100)
 
 
-def test_reference_policies_refuse_other_observations():
-    env = gym.make("SwitchedMaxLink-v0", observation="channels")
-    with pytest.raises(ValueError, match="reads observation='features'"):
-        relaygym.make_policy("mmd", env)
-    with pytest.raises(ValueError, match="reads observation='features'"):
-        GREEDY(env.reset(seed=0)[0])
+@pytest.mark.parametrize("name", ["mmd", "switched:1", "greedy", "outage:2"])
+def test_rules_play_on_the_channels_as_on_their_features(name):
+    raw, plain = (
+        gym.make_vec("SwitchedMaxLink-v0", 16, observation=k) for k in ("channels", "features")
+    )
+    policy = relaygym.make_policy(name, raw)
+    matrices, features = raw.reset(seed=0)[0], plain.reset(seed=0)[0]
+    for _ in range(20):
+        actions = policy(matrices)
+        np.testing.assert_array_equal(actions, policy(features))
+        matrices, features = raw.step(actions)[0], plain.step(actions)[0]
+
+
+def test_an_observation_of_another_length_is_refused():
     with pytest.raises(ValueError, match="length 31"):
         GREEDY(np.zeros(49))
