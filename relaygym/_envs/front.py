@@ -154,8 +154,6 @@ class Front(changes.Changeable):
         varied = ", ".join(changes.differences(*scenarios))
         if _other_trace(*scenarios):
             raise InputError(f"the envs would differ in {varied}, but they share one trace")
-        if varied and self._renderer is not None:
-            raise InputError(f"the envs would differ in {varied}, which render_mode cannot draw")
         members = {each: np.flatnonzero(which == number) for number, each in enumerate(scenarios)}
         network = regroup(self._network, members, running, self._new_network)
         cursor = common.TraceCursor(network, trace_slots(scenarios[0]))

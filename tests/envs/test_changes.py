@@ -226,9 +226,14 @@ def test_envs_of_a_batch_may_differ(mode, fields):
     assert native.scenario.snr_db == 1
 
 
-def test_envs_that_are_drawn_may_not_differ():
-    with pytest.raises(ValueError, match="differ in snr_db, which render_mode"):
-        gym.make_vec(ID, 2, render_mode="ansi").set_attr("snr_db", [1, 2])
+def test_envs_that_differ_are_drawn_as_they_are():
+    frames = []
+    for mode in ("vector_entry_point", "sync"):
+        envs = gym.make_vec(ID, 4, mode, render_mode="ansi")
+        envs.set_attr("buffer_packets", [2, 4, 8, 4])
+        episode(envs, ACTIONS)
+        frames.append(envs.render())
+    assert frames[0] == frames[1]
 
 
 @pytest.mark.parametrize(

@@ -83,7 +83,7 @@ def test_the_reward_outlives_a_change_and_can_be_changed():
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("clone", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
 @pytest.mark.parametrize(("make", "action"), [(gym.make, 0), (gym.make_vec, [0])])
-@pytest.mark.parametrize("form", ["function", "file"])
+@pytest.mark.parametrize("form", ["function", "lambda", "file"])
 def test_a_copy_keeps_the_reward(clone, make, action, form, tmp_path):
     (tmp_path / "own.py").write_text("def pay(slot):\n    return 0.8 * slot.delivered\n")
     forms = {"function": thrifty, "lambda": lambda s: thrifty(s), "file": f"{tmp_path}/own.py:pay"}
