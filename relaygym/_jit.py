@@ -37,7 +37,9 @@ def _sources_digest(module: str) -> str:
         reached |= new
         waiting += new
     sources = (_source(name)[0] for name in sorted(reached))
-    compiled = [text for text in sources if re.search(rb"@(\w*kernel|inline|intrinsic)\b", text)]
+    compiled = [
+        text for text in sources if re.search(rb"@(\w*kernel|inline|intrinsic|formula)\b", text)
+    ]
     return hashlib.sha256(b"".join(compiled)).hexdigest()[:10]
 
 

@@ -13,8 +13,8 @@ from numpy.typing import ArrayLike
 
 from relaygym._input import rules
 from relaygym._input.errors import InputError
-from relaygym._jit import Array, kernel
-from relaygym._phy import layout, simd
+from relaygym._jit import Array, lean_kernel
+from relaygym._phy import layout, pack, simd
 from relaygym._phy.channels import peak_magnitude
 from relaygym._phy.metrics import LOSS, MMD, QN, RATE, balance_factor
 from relaygym._scenario import Scenario
@@ -61,24 +61,19 @@ def bounds(scenario: Scenario, kind: str) -> tuple[Array, Array]:
     return low, high
 
 
-@kernel
+@lean_kernel
 def encode_features(table: Array, antennas: int, out: Array) -> None:
     """Scale a table of metrics (rows, links, lanes) into `out` (lanes, links·FEATURES)."""
     _, links, lanes = table.shape
-    scaled = np.empty((FEATURES, lanes), np.float32)
     per_rate = math.log(2) / (_LOG_UNIT * antennas)
-    for link in range(links):
-        for row in (MMD, QN):
-            for lane in range(lanes):
-                scaled[row, lane] = simd.log1p(table[row, link, lane]) * (1 / _LOG_UNIT)
-        for lane in range(lanes):
-            scaled[RATE, lane] = table[RATE, link, lane] * per_rate
-        for lane in range(lanes):
-            loss = table[LOSS, link, lane]
-            scaled[LOSS, lane] = simd.log1p(loss * (1 / _LOSS_KNEE)) * (1 / _LOSS_UNIT)
-        for lane in range(lanes):
-            for row in range(FEATURES):
-                out[lane, np.uint64(link * FEATURES + row)] = scaled[row, lane]
+    for lane in range(0, lanes, pack.WIDTH):
+        for link in range(links):
+            mmd = simd.log1p(pack.load(table, (MMD, link, lane))) * (1 / _LOG_UNIT)
+            qn = simd.log1p(pack.load(table, (QN, link, lane))) * (1 / _LOG_UNIT)
+            rate = pack.load(table, (RATE, link, lane)) * per_rate
+            loss = pack.load(table, (LOSS, link, lane)) * (1 / _LOSS_KNEE)
+            loss = simd.log1p(loss) * (1 / _LOSS_UNIT)
+            pack.store_columns(out, (lane, link * FEATURES), (mmd, qn, rate, loss))
 
 
 def encode_channels(scenario: Scenario, estimate: Array, out: Array) -> None:

@@ -126,7 +126,7 @@ class SwitchedMaxLinkVectorEnv(Front, VectorEnv):  # type: ignore[misc]
 
     def step(self, actions: Any) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
         """Play one slot in every env."""
-        network, waiting = self._network, self._ended.any()
+        network, waiting = self._network, np.count_nonzero(self._ended) > 0
         actions = checked_actions(actions, self.num_envs, self._idle)
         if not self._started or (waiting and self.autoreset_mode is AutoresetMode.DISABLED):
             raise gym.error.ResetNeeded("call reset() first, and again for each truncated env")
@@ -206,9 +206,10 @@ class SwitchedMaxLinkVectorEnv(Front, VectorEnv):  # type: ignore[misc]
 
     def _info(self, masks: Array, envs: Array) -> dict[str, Any]:
         """The single env's info, batched. By Gymnasium's convention `_key` says who has `key`."""
-        counts = self._network.counts.copy()
-        info: dict[str, Any] = {key: counts[:, column] for key, column in self._columns.items()}
+        counts = self._network.counts.copy().T
+        info: dict[str, Any] = {key: counts[column] for key, column in self._columns.items()}
         info["action_mask"] = masks
-        info["invalid_action"] = counts[:, buffers.INVALID] == 1
+        info["invalid_action"] = counts[buffers.INVALID].astype(bool)
         info["loss"] = self._network.values[:, buffers.LOSS].copy()
-        return info | {"_" + key: envs.copy() for key in info}
+        has = envs[None].repeat(len(info), axis=0)
+        return info | {"_" + key: own for key, own in zip(info, has, strict=True)}

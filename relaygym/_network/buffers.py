@@ -102,34 +102,29 @@ def move(
     capacity, deadline = int(fixed[_CAPACITY]), int(fixed[_DEADLINE])
     heads = LEVELS + relays
     for env in range(len(actions)):
+        # Actions are hard to predict, so truth values are multiplied in rather than branched on.
         link, clock, upcoming = actions[env], state[env, CLOCK], state[env, NEXT_SEQUENCE]
-        sequence, place, delivered, delay = -1, 0, 0, 0
-        row, column = np.uint64(min(link, idle - 1)), np.uint64(lane + env)
-        allowed, up = True, fixed[_FIXED_RATE] == 0 or table[metrics.LOSS, row, column] == 0
-        if link == 0:
-            allowed = fixed[_DIRECT] > 0
-            if allowed and up:
-                sequence, delivered = upcoming, 1
-                upcoming += 1
-        elif link <= relays:
-            relay = link - 1
-            allowed = state[env, LEVELS + relay] < capacity
-            if allowed and up:
-                sequence = upcoming
-                upcoming += 1
-                place = _wrap(state[env, heads + relay] + state[env, LEVELS + relay], capacity)
-                entry = _entry(relays, capacity, relay, place)
-                state[env, entry], state[env, entry + 1] = sequence, clock
-                state[env, LEVELS + relay] += 1
-        elif link < idle:
-            relay = link - 1 - relays
-            allowed = state[env, LEVELS + relay] > 0
-            if allowed and up:
-                place = state[env, heads + relay]
-                entry = _entry(relays, capacity, relay, place)
-                sequence, delivered, delay = state[env, entry], 1, clock - state[env, entry + 1]
-                state[env, heads + relay] = _wrap(place + 1, capacity)
-                state[env, LEVELS + relay] -= 1
+        direct, sends = link == 0, link < idle
+        feeds, drains = (link > 0) & (link <= relays), (link > relays) & sends
+        relay = (link - 1) * feeds + (link - 1 - relays) * drains
+        level_at, head_at = np.uint64(LEVELS + relay), np.uint64(heads + relay)
+        level, head = state[env, level_at], state[env, head_at]
+        row, column = np.uint64(link * sends), np.uint64(lane + env)
+        sent = direct & (fixed[_DIRECT] > 0) | feeds & (level < capacity) | drains & (level > 0)
+        moved = sent & ((fixed[_FIXED_RATE] == 0) | (table[metrics.LOSS, row, column] == 0))
+        enters, leaves, new = moved & feeds, moved & drains, moved & ~drains
+
+        place = _wrap(head + level * enters, capacity)
+        number_at = np.uint64(_entry(relays, capacity, relay, place))
+        arrival_at = number_at + np.uint64(1)
+        number, waited = state[env, number_at], clock - state[env, arrival_at]
+        sequence = upcoming * new + number * leaves - (not moved)
+        delivered, delay = np.int64(moved & ~feeds), waited * leaves
+        state[env, number_at] += (upcoming - number) * enters
+        state[env, arrival_at] += waited * enters
+        state[env, level_at] = level + enters - leaves
+        state[env, head_at] = _wrap(head + leaves, capacity)
+        upcoming += new
 
         # At most one set arrives in a slot, so at most one reaches its deadline in a slot.
         dropped = 0
@@ -151,36 +146,15 @@ def move(
             queued += level
         state[env, CLOCK], state[env, NEXT_SEQUENCE] = clock + 1, upcoming
 
-        loss = bound = distance = rate = 0.0
-        if sequence >= 0:
-            loss, bound = table[metrics.LOSS, row, column], table[metrics.BOUND, row, column]
-        if allowed and link < idle:
-            distance, rate = table[metrics.DISTANCE, row, column], table[metrics.RATE, row, column]
-        loss += dropped
+        loss = table[metrics.LOSS, row, column] * moved + dropped
+        bound = table[metrics.BOUND, row, column] * moved
+        distance = table[metrics.DISTANCE, row, column] * sent
+        rate = table[metrics.RATE, row, column] * sent
         cost = fixed[_ERROR_WEIGHT] * loss + fixed[_DELAY_WEIGHT] * queued
         values[env, REWARD], values[env, LOSS], values[env, BOUND] = delivered - cost, loss, bound
         values[env, DISTANCE], values[env, RATE] = distance, rate
-        counts[env, LINK] = link if sequence >= 0 else idle
-        counts[env, INVALID] = not allowed
+        counts[env, LINK] = idle + (link - idle) * moved
+        counts[env, INVALID] = sends & ~sent
         counts[env, DELIVERED], counts[env, QUEUED] = delivered, queued
         counts[env, DROPPED], counts[env, DELAY] = dropped, delay
         counts[env, SEQUENCE], counts[env, IN_ORDER], counts[env, PLACE] = sequence, in_order, place
-
-
-@lean_kernel
-def step(
-    actions: Array,
-    state: Array,
-    fixed: Array,
-    table: Array,
-    lane: int,
-    next_shown: Array,
-    next_lane: int,
-    counts: Array,
-    values: Array,
-    observations: Array,
-    masks: Array,
-) -> None:
-    """`move`, then `observe`, for the price of one call from Python."""
-    move(actions, state, fixed, table, lane, counts, values)
-    observe(state, fixed, next_shown, next_lane, observations, masks)

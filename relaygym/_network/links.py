@@ -35,6 +35,8 @@ class Links:
         table: (TABLE_ROWS, links, lanes) the metrics of the channels that the observation shows.
             After `use`, the entries of the links in use hold what really happens on them.
         shown: (lanes, width) the links' part of the observations.
+        channels: The current channels, and `chosen` the relays' transmitting sets, by lane.
+        first_slot: (envs,) the slots of the first `envs` lanes.
         exact: Whether the observation shows the true, current channel.
     """
 
@@ -51,12 +53,13 @@ class Links:
             rows = 1  # resetting one env redraws all from their current slot
         self._lanes = rows * envs
         self._ahead = np.arange(rows)[:, None]
-        self._now = Channels(scenario, rows, envs)
-        self._seen = Channels(scenario, rows, envs) if scenario.csi_delay else self._now
+        self.channels = Channels(scenario, rows, envs)
+        self._seen = Channels(scenario, rows, envs) if scenario.csi_delay else self.channels
         self._metrics = Metrics(scenario, self._lanes)
-        self._first_slot = np.zeros(envs, np.int64)
+        self.chosen = self._metrics.chosen
+        self.first_slot = np.zeros(envs, np.int64)
         self._origin = np.zeros(envs, np.int64)
-        self.table, self._spare_table = np.zeros((2, TABLE_ROWS, scenario.links, self._lanes))
+        self.table = np.zeros((TABLE_ROWS, scenario.links, self._lanes))
         self.shown = np.zeros(
             (self._lanes, _observation.link_width(scenario, observation)), np.float32
         )
@@ -68,7 +71,7 @@ class Links:
     @property
     def slots(self) -> Array:
         """(envs,) the current slots. They count from 0 in an episode, or along a trace."""
-        return self._first_slot + self.lane // self._envs
+        return self.first_slot + self.lane // self._envs
 
     @property
     def origin(self) -> Array:
@@ -77,10 +80,10 @@ class Links:
 
     def restart(self, envs: Array, keys: Array, slots: Array | int) -> None:
         """Begin new episodes at `slots` in the envs of a boolean mask. The others stay put."""
-        self._first_slot = self.slots
-        self._first_slot[envs] = self._origin[envs] = slots
+        self.first_slot = self.slots
+        self.first_slot[envs] = self._origin[envs] = slots
         self.keys[envs] = keys
-        self._now.model.restart(envs)
+        self.channels.model.restart(envs)
         self._seen.model.restart(envs)
         self._compute()
 
@@ -90,32 +93,31 @@ class Links:
         if self._sequential:
             for start in range(0, int((slots - origin).max()), len(self._ahead)):
                 self._draw(np.minimum(origin + start + self._ahead, slots))
-        self._first_slot = slots.copy()
+        self.first_slot = slots.copy()
         self._compute()
 
     def advance(self) -> None:
-        """Go to the next slot. The table of the slot just left stays valid until the next call."""
+        """Go to the next slot."""
         self.lane += self._envs
         if self.lane == self._lanes:
-            self._first_slot += len(self._ahead)
-            self.table, self._spare_table = self._spare_table, self.table
+            self.first_slot += len(self._ahead)
             self._compute()
 
     def use(self, links: Array) -> None:
-        """Prepare `hop` for one link per env, and put the true outcome of those into `table`."""
-        self.hop.select(self._now, self._metrics.chosen, self.lane, links)
+        """Put the true outcome of one link per env into `table`, unless it is `exact` anyway."""
         if not self.exact:
+            self.hop.select(self.channels, self.chosen, self.lane, links)
             used = np.flatnonzero(links < self._scenario.links)
             self.table[:, links[used], self.lane + used] = self.hop.outcome()[:, used]
 
     def _draw(self, slots: Array) -> None:
-        self._now.draw(self.keys, slots)
+        self.channels.draw(self.keys, slots)
         if delay := self._scenario.csi_delay:
             self._seen.draw(self.keys, np.maximum(slots - delay, self._origin))
 
     def _compute(self) -> None:
         scenario, self.lane = self._scenario, 0
-        self._draw(self._first_slot + self._ahead)
+        self._draw(self.first_slot + self._ahead)
         self._metrics.fill(self._seen.estimate, self.table)
         if self._observation == "features":
             _observation.encode_features(self.table, scenario.antennas, self.shown)

@@ -74,7 +74,6 @@ class Network:
         self.ignored: Array | None = None
         self._state = buffers.empty_state(scenario, envs)
         self._constants = buffers.constants(scenario)
-        self._needs_hop = symbols or not self.links.exact
         self.observation_shape = envs, _observation.width(scenario, observation)
         self.mask_shape = envs, scenario.links + 1
 
@@ -127,6 +126,7 @@ class Network:
             keys[ours], origin[ours] = other.links.keys[theirs], other.links.origin[theirs]
             slots[ours] = other.slots[theirs]
             if self.payload is not None and other.payload is not None:
+                self.payload.made[ours] = other.payload.made[theirs]
                 self.payload.stored[ours] = other.payload.stored[theirs]
         self.links.resume(keys, origin, slots)
 
@@ -140,31 +140,16 @@ class Network:
 
     def step(self, actions: Array) -> tuple[Array, Array]:
         """Play one slot, given int64 actions within the action space. Returns as `observe` does."""
-        links = self.links
-        if self._needs_hop:
+        links, counts, values = self.links, self.counts, self.values
+        if not links.exact:
             links.use(actions)
-        table, lane = links.table, links.lane
-        links.advance()
-        observations = np.empty(self.observation_shape, np.float32)
-        masks = np.empty(self.mask_shape, np.int8)
-        buffers.step(
-            actions,
-            self._state,
-            self._constants,
-            table,
-            lane,
-            links.shown,
-            links.lane,
-            self.counts,
-            self.values,
-            observations,
-            masks,
-        )
+        buffers.move(actions, self._state, self._constants, links.table, links.lane, counts, values)
         if self.payload is not None:
-            self.payload.carry(links.hop, links.keys, links.slots, self.counts, self.values)
+            self.payload.carry(links, counts, values)
+        links.advance()
         if self.reward is not None and (self.ignored is None or not self.ignored.all()):
             self.values[:, buffers.REWARD] = self.reward(self._slot(actions))
-        return observations, masks
+        return self.observe()
 
     def _slot(self, actions: Array) -> Slot:
         counts, values = self.counts.T.copy(), self.values.T.copy()

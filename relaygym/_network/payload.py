@@ -1,14 +1,18 @@
-"""The bits themselves: made at the source, stored as a relay decoded them, checked at the end."""
+"""The bits themselves: made at the source, stored as a relay decoded them, checked at the end.
 
-from typing import Any
+A set's symbol vectors are independent and alike, and no figure depends on their order. So the few
+whose noise is long enough to matter are taken to be the first ones, and only those are ever made.
+On the second hop, one count is drawn among them and one among the rest. That is exact in law.
+"""
 
 import numpy as np
 
-from relaygym._jit import Array, inline, lean_kernel
+from relaygym._jit import Array, lean_kernel
 from relaygym._network import buffers
-from relaygym._phy import detection, streams
+from relaygym._network.links import Links
+from relaygym._phy import detection, hop, noise, streams
 from relaygym._phy.constellation import codebook
-from relaygym._phy.hop import Hop
+from relaygym._phy.formula import WIDTH
 from relaygym._scenario import Scenario
 
 
@@ -16,101 +20,122 @@ class Payload:
     """Sends real symbols along the moves that the buffers made.
 
     Attributes:
-        stored: (envs, N, L, packet_symbols) the labels of the symbol vectors in the relays' rings.
+        made: (envs, N, L) how many vectors of each set in the relays' rings met long noise.
+        stored: (envs, N, L, packet_symbols) the labels of those vectors, as decoded.
     """
 
     def __init__(self, scenario: Scenario, envs: int) -> None:
-        self._book = codebook(scenario.modulation, scenario.antennas)
-        self._work = detection.workspace(
-            scenario.antennas, scenario.symbol_vectors, scenario.packet_symbols
-        )
-        self._words = np.empty(-(-scenario.packet_symbols // 4), np.uint64)
-        self._labels = np.empty(scenario.packet_symbols, np.uint16)
-        self.stored = np.zeros(
-            (envs, scenario.relays, scenario.buffer_sets, scenario.packet_symbols), np.uint16
-        )
+        size, book = scenario.antennas, codebook(scenario.modulation, scenario.antennas)
+        self._real, self._bit_counts = not book.vectors.imag.any(), book.bit_counts
+        self._coordinates = detection.coordinates(book.vectors)
+        self._points, self._signal = detection.workspace(self._coordinates)
+        self._matrices = np.zeros((2, size, size), complex)
+        self._labels = np.zeros((2, scenario.packet_symbols), np.uint16)
+        self.made = np.zeros((envs, scenario.relays, scenario.buffer_sets), np.int32)
+        self.stored = np.zeros((*self.made.shape, scenario.packet_symbols), np.uint16)
 
-    def carry(self, hop: Hop, keys: Array, slots: Array, counts: Array, values: Array) -> None:
-        """Send each env's set over its hop, and add the errors of delivered sets to `counts`."""
+    def carry(self, links: Links, counts: Array, values: Array) -> None:
+        """Send each env's set in the current slot. Add the errors of delivered sets to `counts`."""
         _carry(
-            hop.believed,
-            hop.actual,
-            hop.mismatched,
-            keys,
-            slots,
+            links.channels.estimate,
+            links.channels.true,
+            links.hop.mismatched,
+            self._real,
+            links.hop.energy,
+            links.hop.offsets,
+            links.chosen,
+            links.lane,
+            links.keys,
+            links.first_slot,
             counts,
             values,
+            self.made,
             self.stored,
-            self._book.vectors,
-            self._book.bit_counts,
-            self._work,
-            self._words,
+            self._coordinates,
+            self._bit_counts,
+            self._matrices,
+            self._points,
+            self._signal,
             self._labels,
         )
 
 
-@inline
-def _source_labels(key: Any, sequence: int, vectors: int, words: Array) -> None:
-    """The source's bits follow from the sequence number, so only decoded bits need storing.
-
-    Each word holds four 16-bit labels.
-    """
-    stream = streams.substream(key, streams.PAYLOAD, sequence)
-    keep = np.uint64(vectors - 1) * np.uint64(0x0001000100010001)
-    for n in range(len(words)):
-        words[n] = streams.word(stream, n) & keep
-
-
 @lean_kernel
 def _carry(
-    believed: Array,
-    actual: Array,
+    estimate: Array,
+    true: Array,
     mismatched: bool,
+    real: bool,
+    energy: Array,
+    offsets: Array,
+    chosen: Array,
+    lane: int,
     keys: Array,
-    slots: Array,
+    first_slot: Array,
     counts: Array,
     values: Array,
+    made: Array,
     stored: Array,
-    vectors: Array,
+    coordinates: Array,
     bit_counts: Array,
-    work: detection.Workspace,
-    words: Array,
+    matrices: Array,
+    points: Array,
+    signal: Array,
     labels: Array,
 ) -> None:
     envs, relays, _, symbols = stored.shape
-    antennas, vector_bits = vectors.shape[1], bit_counts[-1]
-    symbol_bits = vector_bits // antennas
-    source = words.view(np.uint16)
+    size, count, row = true.shape[1], len(bit_counts), lane // envs
+    vector_bits, dimensions = bit_counts[count - 1], (size + 1) // 2 if real else size
+    symbol_bits, arriving = vector_bits // size, np.int64(mismatched)
+    source, decoded = labels[0], labels[1]
     for env in range(envs):
-        link, place = counts[env, buffers.LINK], counts[env, buffers.PLACE]
+        link = counts[env, buffers.LINK]
         counts[env, buffers.BITS] = counts[env, buffers.DELIVERED] * vector_bits * symbols
         counts[env, buffers.BIT_ERRORS] = counts[env, buffers.PACKET_ERRORS] = 0
         if link > 2 * relays:
             continue
-        _source_labels(keys[env], counts[env, buffers.SEQUENCE], len(vectors), words)
-        if link > relays:
-            for n in range(symbols):
-                labels[n] = stored[env, link - 1 - relays, place, n]
-        else:
-            for n in range(symbols):
-                labels[n] = source[n]
-        noise_key = streams.substream(keys[env], streams.NOISE, slots[env])
-        distance = values[env, buffers.DISTANCE]
-        detection.transmit(
-            labels, believed[env], actual[env], mismatched, distance, vectors, noise_key, work
-        )
-        if 0 < link <= relays:
-            for n in range(symbols):
-                stored[env, link - 1, place, n] = labels[n]
+        relay = np.uint64(max(link - 1 - relays * (link > relays), 0))
+        place, stays = np.uint64(counts[env, buffers.PLACE]), (link > 0) & (link <= relays)
+        before = made[env, relay, place] * np.int64(link > relays)
+
+        safe = detection.safe_power(values[env, buffers.DISTANCE], offsets[env])
+        chance = noise.tail_chance(safe, dimensions)
+        if chance > noise.LARGEST_CHANCE:
+            safe, chance = 0.0, 1.0
+        key = streams.substream(keys[env], streams.NOISE, first_slot[env] + row)
+        first = before - noise.binomial(before, chance, streams.word(key, -1))
+        total = before + noise.binomial(symbols - before, chance, streams.word(key, -2))
+        made[env, relay, place] = total if stays else made[env, relay, place]
+        if total == 0:
             continue
-        ever_wrong = 0
-        for n in range(symbols):
-            ever_wrong |= labels[n] ^ source[n]
-        if ever_wrong:
-            errors = 0
-            for n in range(symbols):
-                errors += bit_counts[labels[n] ^ source[n]]
-            counts[env, buffers.BIT_ERRORS] = errors
-            for antenna in range(antennas):
-                packet = (ever_wrong >> (antenna * symbol_bits)) & ((1 << symbol_bits) - 1)
-                counts[env, buffers.PACKET_ERRORS] += packet != 0
+
+        # The source's bits follow from the sequence number, so only decoded bits need storing.
+        stream = streams.substream(keys[env], streams.PAYLOAD, counts[env, buffers.SEQUENCE])
+        bits = stream
+        for n in range(total):
+            bits = bits >> np.uint64(16) if n % 4 else streams.word(stream, n)
+            source[n] = bits & np.uint64(count - 1)
+            decoded[n] = stored[env, relay, place, n] if n < before else source[n]
+        if first < total:
+            blocks = hop.blocks_in_use(link, lane + env, len(energy), chosen)
+            hop.reduce(estimate, true, mismatched, real, energy, blocks, lane + env, matrices)
+            for which in range(1 + arriving):
+                detection.fill_points(matrices, coordinates, points, which)
+        for start in range(first, total, WIDTH):
+            used = min(WIDTH, total - start)
+            noise.fill_long(key, start, safe, dimensions, signal)
+            detection.decode(decoded, start, used, 2 * dimensions, count, points, arriving, signal)
+
+        if stays:
+            for n in range(total):
+                stored[env, relay, place, n] = decoded[n]
+            continue
+        errors, ever_wrong = 0, 0
+        for n in range(total):
+            wrong = decoded[n] ^ source[n]
+            errors += bit_counts[wrong]
+            ever_wrong |= np.int64(wrong)
+        counts[env, buffers.BIT_ERRORS] = errors
+        for antenna in range(size):
+            packet = (ever_wrong >> (antenna * symbol_bits)) & ((1 << symbol_bits) - 1)
+            counts[env, buffers.PACKET_ERRORS] += packet != 0

@@ -1,124 +1,111 @@
-"""Sending symbol vectors through noise, and joint maximum-likelihood detection."""
+"""Sending symbol vectors through noise, and joint maximum-likelihood detection.
 
-from typing import Any, NamedTuple
+All of it is real. A point's *axes* are its M real parts, then its M imaginary parts. A real
+constellation's imaginary parts tell the detector nothing, so it has only half as much noise.
+"""
+
+import math
+from typing import Any
 
 import numpy as np
 
 from relaygym._jit import Array, inline
-from relaygym._phy import pack, streams
-from relaygym._phy.hop import fill_points
+from relaygym._phy import noise, pack
+from relaygym._phy.formula import WIDTH, formula, where
+from relaygym._phy.pack import load, store
 
 
-class Workspace(NamedTuple):
-    """Scratch arrays for one packet's length, so that a slot allocates nothing."""
-
-    expected: Array
-    received: Array
-    power: Array
-    noise: Array
-    signal: Array
-    decided: Array
-    position: Array
+def coordinates(vectors: Array) -> Array:
+    """(2M, K) the axes of symbol vectors (K, M), repeated if they are fewer than a pack."""
+    vectors = np.resize(vectors, (max(WIDTH, len(vectors)), vectors.shape[1]))
+    return np.ascontiguousarray(np.concatenate([vectors.real, vectors.imag], axis=1).T)
 
 
-def workspace(antennas: int, vectors: int, symbols: int) -> Workspace:
-    """Scratch space for `transmit`."""
-    padded = -(-symbols // pack.WIDTH) * pack.WIDTH
-    return Workspace(
-        np.zeros((2 * antennas, vectors)),
-        np.zeros((2 * antennas, vectors)),
-        np.zeros((antennas + 1, padded)),
-        np.zeros(padded),
-        np.zeros((2 * antennas, padded)),
-        np.zeros((1, padded)),
-        np.zeros(padded, np.uint64),
-    )
+def workspace(coordinates: Array) -> tuple[Array, Array]:
+    """Scratch arrays `points` and `signal`, so that a slot allocates nothing.
+
+    `points[0]` is what the receiver expects for each vector, and `points[1]` what really arrives
+    before the noise. Single precision resolves the noise up to a received SNR of about 120 dB.
+    """
+    axes, count = coordinates.shape
+    return np.zeros((2, axes, count), np.float32), np.zeros((2 * axes, WIDTH), np.float32)
 
 
 @inline
-def _safe_power(distance: float, expected: Array, received: Array) -> float:
-    """Noise of less power than this cannot cause an error.
+def fill_points(matrices: Array, coordinates: Array, points: Array, which: int) -> None:
+    """Write `points[which]`: the vectors times the complex matrix `matrices[which]`."""
+    size = matrices.shape[1]
+    for k in range(0, coordinates.shape[1], WIDTH):
+        for i in range(size):
+            real = imag = pack.full(0.0)
+            for j in range(size):
+                entry = matrices[which, i, j]
+                x, y = load(coordinates, (j, k)), load(coordinates, (size + j, k))
+                real += entry.real * x - entry.imag * y
+                imag += entry.real * y + entry.imag * x
+            store(points, (which, i, k), pack.single(real))
+            store(points, (which, size + i, k), pack.single(imag))
+
+
+@inline
+def safe_power(distance: float, offset: float) -> float:
+    """Noise of less power than this cannot cause an error. `distance` is the smallest ‖R e‖².
 
     The decision is right within half the minimum distance of the expected point, and a wrong
-    channel estimate uses up part of that radius.
+    channel estimate uses up as much as `offset` of that radius.
     """
-    worst = 0.0
-    for k in range(expected.shape[1]):
-        offset = 0.0
-        for axis in range(len(expected)):
-            offset += (received[axis, k] - expected[axis, k]) ** 2
-        worst = max(worst, offset)
-    return max(0.5 * np.sqrt(distance) - np.sqrt(worst), 0.0) ** 2
+    radius = max(0.5 * math.sqrt(distance) - offset, 0.0)
+    return min(radius * radius, noise.MOST_SAFE)
+
+
+@formula
+def _add_squared_gap(total: Any, left: Any, right: Any) -> Any:
+    gap = left - right
+    return total + gap * gap
+
+
+@formula
+def _keep_nearest(best: Any, label: Any, first: Any, *scores: Any) -> tuple[Any, Any]:
+    """The lowest score and its label, after the candidates numbered from `first`."""
+    for offset, score in enumerate(scores):
+        best, label = pack.smaller(best, score), where(score < best, first + offset, label)
+    return best, label
 
 
 @inline
-def fill_nearest(expected: Array, signal: Array, count: int, decided: Array) -> None:
-    """Write to `decided[0]` the index of the column of `expected` nearest each one of `signal`."""
-    for start in range(0, count, pack.WIDTH):
-        best, label = pack.full(np.inf), pack.full(0.0)
-        for k in range(expected.shape[1]):
-            score = pack.full(0.0)
-            for axis in range(len(expected)):
-                point = pack.full(expected[axis, k])
-                score = pack.add_squared_gap(score, pack.load(signal, axis, start), point)
-            label = pack.where_less(score, best, pack.full(k), label)
-            best = pack.where_less(score, best, score, best)
-        pack.store(decided, 0, start, label)
-
-
-@inline
-def transmit(
+def decode(
     labels: Array,
-    believed: Array,
-    actual: Array,
-    mismatched: bool,
-    distance: float,
-    vectors: Array,
-    noise_key: Any,
-    work: Workspace,
+    start: int,
+    used: int,
+    axes: int,
+    count: int,
+    points: Array,
+    arriving: int,
+    signal: Array,
 ) -> None:
-    """Send the symbol vectors with these labels over one hop, and overwrite them as decoded.
+    """Send `used` labels from `start` through the noise in `signal`, and overwrite them as decoded.
 
-    `believed` and `actual` are a `Hop`'s R and T, and `distance` is the smallest ‖R e‖². Every
-    vector gets its noise power; only those with enough to matter get a phase and a search.
-    A `distance` of 0 searches them all, with the same result.
+    The vectors arrive at `points[arriving]`, and the nearest of the `count` expected points wins.
     """
-    expected, received, power, noise, signal, decided, position = work
-    size, padded = len(believed), len(noise)
-    safe = distance / 4
-    if mismatched:
-        fill_points(believed, vectors, expected)
-        fill_points(actual, vectors, received)
-        safe = _safe_power(distance, expected, received)
+    first = np.uint64(start)
+    for axis in range(axes):
+        for n in range(np.uint64(used)):
+            signal[np.uint64(axes + axis), n] = points[arriving, axis, labels[first + n]]
+    for axis in range(axes):
+        store(signal, (axis, 0), load(signal, (axis, 0)) + load(signal, (axes + axis, 0)))
 
-    for antenna in range(size):
-        for n in range(padded):
-            power[antenna, n] = streams.normal_power(streams.word(noise_key, n * size + antenna))
-    risky = 0
-    for start in range(0, padded, pack.WIDTH):
-        total = pack.load(power, 0, start)
-        for antenna in range(1, size):
-            total = pack.add(total, pack.load(power, antenna, start))
-        pack.store(power, size, start, total)
-    for n in range(len(labels)):
-        position[np.uint64(risky)] = n
-        risky += power[size, n] >= safe
-    if risky == 0:
-        return
-    if not mismatched:
-        fill_points(believed, vectors, expected)
-        received = expected
-
-    for antenna in range(size):
-        real, imag = signal[2 * antenna], signal[2 * antenna + 1]
-        for n in range(risky):
-            noise[n] = power[antenna, position[n]]
-        for n in range((risky + 7) & -8):
-            bits = streams.word(noise_key, np.int64(position[n]) * size + antenna)
-            real[n], imag[n] = streams.normal_parts(bits, noise[n])
-        for n in range(risky):
-            real[n] += received[2 * antenna, labels[position[n]]]
-            imag[n] += received[2 * antenna + 1, labels[position[n]]]
-    fill_nearest(expected, signal, risky, decided)
-    for n in range(risky):
-        labels[position[n]] = decided[0, n]
+    zero = pack.single(pack.full(0.0))
+    best, label = zero + math.inf, zero
+    # Four candidates at a time. Where there are only two, their repeats never win.
+    for k in range(0, count, 4):
+        a = b = c = d = zero
+        for axis in range(axes):
+            heard, at = load(signal, (axis, 0)), np.uint64(k)
+            a = _add_squared_gap(a, heard, points[0, axis, at])
+            b = _add_squared_gap(b, heard, points[0, axis, at + np.uint64(1)])
+            c = _add_squared_gap(c, heard, points[0, axis, at + np.uint64(2)])
+            d = _add_squared_gap(d, heard, points[0, axis, at + np.uint64(3)])
+        best, label = _keep_nearest(best, label, float(k), a, b, c, d)
+    store(signal, (0, 0), label)
+    for n in range(np.uint64(used)):
+        labels[first + n] = np.int32(signal[0, n])

@@ -21,31 +21,35 @@ _RANK_TOLERANCE = 1e-14
 
 
 class Hop:
-    """Holds R as `believed` and T as `actual`, each (envs, M, M)."""
+    """What the receiver's estimate does to the selected links, if it is `mismatched`.
+
+    Attributes:
+        matrices: (envs, 2, M, M) R and T.
+        offsets: (envs,) the largest ‖Tx − Rx‖, as `outcome` found it.
+    """
 
     def __init__(self, scenario: Scenario, envs: int) -> None:
         size = scenario.antennas
         self._scenario = scenario
         self._book = codebook(scenario.modulation, size)
-        self._energy = layout.antenna_energy(scenario)
+        self.energy = layout.antenna_energy(scenario)
         self._grams = np.zeros((2, size, size, envs))
         self.mismatched = scenario.csi_beta > 0
-        self.believed = np.zeros((envs, size, size), complex)
-        self.actual = np.zeros_like(self.believed) if self.mismatched else self.believed
+        self.offsets = np.zeros(envs)
+        self.matrices = np.zeros((envs, 2, size, size), complex)
 
     def select(self, channels: Channels, chosen: Array, first_lane: int, links: Array) -> None:
         """Reduce link `links[e]` in lane `first_lane + e`. An idle env keeps its last values."""
-        _reduce(
+        _select(
             channels.estimate,
             channels.true,
             self.mismatched,
-            self._energy,
+            self.energy,
             chosen,
             first_lane,
             links,
             self._grams,
-            self.believed,
-            self.actual,
+            self.matrices,
         )
 
     def outcome(self) -> Array:
@@ -53,17 +57,19 @@ class Hop:
 
         Rate, bound and loss are those of the true channel; the distance is the estimate's.
         """
-        rows, book = np.zeros((TABLE_ROWS, len(self.believed))), self._book
+        rows, book = np.zeros((TABLE_ROWS, len(self.matrices))), self._book
         gram.search(self._grams[0], book.differences, book.weights, rows[DISTANCE], rows[BOUND])
         if self.mismatched:
-            mismatched_bound(self.believed, self.actual, book.vectors, book.bit_counts, rows[BOUND])
+            mismatched_bound(
+                self.matrices, book.vectors, book.bit_counts, rows[BOUND], self.offsets
+            )
         gram.fill_rate(self._grams[int(self.mismatched)].copy(), rows[RATE])
         fill_loss(self._scenario, rows)
         return rows
 
 
 @inline
-def fill_points(matrix: Array, vectors: Array, points: Array) -> None:
+def _fill_points(matrix: Array, vectors: Array, points: Array) -> None:
     """Write the noiseless received points as (2M, K) reals: real and imaginary part per row."""
     for i in range(len(matrix)):
         for k in range(len(vectors)):
@@ -74,18 +80,63 @@ def fill_points(matrix: Array, vectors: Array, points: Array) -> None:
 
 
 @inline
-def _inner(left: Array, right: Array, i: int, j: int, blocks: range, lane: int) -> complex:
+def blocks_in_use(link: int, lane: int, blocks: int, chosen: Array) -> tuple[int, int]:
+    """The first block of a link's antennas in use, and the one after its last."""
+    relays = len(chosen)
+    sets = (blocks - 1) // (2 * relays)
+    first = 0 if link == 0 else 1 + (link - 1) * sets
+    if link > relays:
+        first += chosen[link - relays - 1, lane]
+    return first, first + (sets if 0 < link <= relays else 1)
+
+
+@inline
+def _inner(
+    left: Array, right: Array, i: int, j: int, blocks: tuple[int, int], lane: int
+) -> complex:
     """Entry [i, j] of leftᴴ·right, over a stack of blocks."""
-    total = 0j
-    for block in blocks:
+    total, at = 0j, np.uint64(lane)
+    for block in range(np.uint64(blocks[0]), np.uint64(blocks[1])):
         for row in range(left.shape[1]):
-            a = complex(left[0, row, i, block, lane], -left[1, row, i, block, lane])
-            total += a * complex(right[0, row, j, block, lane], right[1, row, j, block, lane])
+            a = complex(left[0, row, i, block, at], -left[1, row, i, block, at])
+            total += a * complex(right[0, row, j, block, at], right[1, row, j, block, at])
     return total
 
 
+@inline
+def reduce(
+    estimate: Array,
+    true: Array,
+    mismatched: bool,
+    real: bool,
+    energy: Array,
+    blocks: tuple[int, int],
+    lane: int,
+    out: Array,
+) -> None:
+    """Write R to `out[0]`, and T to `out[1]` if `mismatched`.
+
+    Decisions among `real` vectors depend only on the real parts of ĜᴴĜ and ĜᴴG.
+    """
+    size = true.shape[1]
+    for i in range(size):
+        inverse = 0.0
+        for which in range(1 + mismatched):
+            right = true if which else estimate
+            for j in range(0 if which else i, size):
+                value = energy[blocks[0]] * _inner(estimate, right, i, j, blocks, lane)
+                power = value.real
+                value = complex(power, 0.0) if real else value
+                for k in range(i):
+                    value -= out[0, k, i].conjugate() * out[which, k, j]
+                # A column that depends on earlier ones leaves a row of zeros.
+                if which == 0 and j == i and value.real > _RANK_TOLERANCE * power:
+                    inverse = 1 / np.sqrt(value.real)
+                out[which, i, j] = value * inverse
+
+
 @lean_kernel
-def _reduce(
+def _select(
     estimate: Array,
     true: Array,
     mismatched: bool,
@@ -94,44 +145,27 @@ def _reduce(
     first_lane: int,
     links: Array,
     grams: Array,
-    believed: Array,
-    actual: Array,
+    matrices: Array,
 ) -> None:
-    size, relays = true.shape[1], len(chosen)
-    sets = (len(energy) - 1) // (2 * relays)
+    size = true.shape[1]
     for env in range(len(links)):
         link, lane = links[env], first_lane + env
-        if link > 2 * relays:
+        if link > 2 * len(chosen):
             continue
-        first = 0 if link == 0 else 1 + (link - 1) * sets
-        if link > relays:
-            first += chosen[link - relays - 1, lane]
-        blocks = range(first, first + (sets if 0 < link <= relays else 1))
-        for i in range(size):
-            inverse = 0.0
-            for j in range(i, size):
-                value = energy[first] * _inner(estimate, estimate, i, j, blocks, lane)
-                grams[0, j, i, env], grams[0, i, j, env] = value.imag, value.real
-                for k in range(i):
-                    value -= believed[env, k, i].conjugate() * believed[env, k, j]
-                # A column that depends on earlier ones leaves a row of zeros.
-                if j == i and value.real > _RANK_TOLERANCE * grams[0, i, i, env]:
-                    inverse = 1 / np.sqrt(value.real)
-                believed[env, i, j] = value * inverse
-            if mismatched:
-                for j in range(size):
-                    value = energy[first] * _inner(estimate, true, i, j, blocks, lane)
-                    for k in range(i):
-                        value -= believed[env, k, i].conjugate() * actual[env, k, j]
-                    actual[env, i, j] = value * inverse
+        blocks = blocks_in_use(link, lane, len(energy), chosen)
+        for which in range(1 + mismatched):
+            channel = true if which else estimate
+            for i in range(size):
                 for j in range(i, size):
-                    value = energy[first] * _inner(true, true, i, j, blocks, lane)
-                    grams[1, j, i, env], grams[1, i, j, env] = value.imag, value.real
+                    value = energy[blocks[0]] * _inner(channel, channel, i, j, blocks, lane)
+                    grams[which, j, i, env], grams[which, i, j, env] = value.imag, value.real
+        if mismatched:
+            reduce(estimate, true, True, False, energy, blocks, lane, matrices[env])
 
 
 @kernel
 def mismatched_bound(
-    believed: Array, actual: Array, vectors: Array, bit_counts: Array, bound: Array
+    matrices: Array, vectors: Array, bit_counts: Array, bound: Array, offsets: Array
 ) -> None:
     """The union bound on the BER of a detector that uses R on a signal that went through T.
 
@@ -141,20 +175,23 @@ def mismatched_bound(
     expected, received = np.empty((2 * size, count)), np.empty((2 * size, count))
     gap, margin, errors = np.empty(count), np.empty(count), np.empty(count)
     for env in range(len(bound)):
-        fill_points(believed[env], vectors, expected)
-        fill_points(actual[env], vectors, received)
-        errors[:] = 0.0
+        _fill_points(matrices[env, 0], vectors, expected)
+        _fill_points(matrices[env, 1], vectors, received)
+        errors[:], largest = 0.0, 0.0
         for sent in range(count):
-            gap[:], margin[:] = 0.0, 0.0
+            gap[:], margin[:], moved = 0.0, 0.0, 0.0
             for axis in range(2 * size):
                 own, offset = expected[axis, sent], received[axis, sent] - expected[axis, sent]
+                moved += offset * offset
                 for k in range(count):
                     step = own - expected[axis, k]
                     gap[k] += step * step
                     margin[k] += step * (step + 2 * offset)
+            largest = max(largest, moved)
             for k in range(count):
                 tail = simd.pair_error(margin[k] * margin[k] / max(gap[k], 1e-300))
                 margin[k] = tail if margin[k] >= 0 else 1 - tail
             for k in range(count):
                 errors[k] += bit_counts[sent ^ k] * margin[k]
+        offsets[env] = np.sqrt(largest)
         bound[env] = min(errors.sum() / (count * bit_counts[count - 1]), 0.5)

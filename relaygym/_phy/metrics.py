@@ -4,8 +4,8 @@ import functools
 
 import numpy as np
 
-from relaygym._jit import Array, kernel
-from relaygym._phy import gram, layout
+from relaygym._jit import Array, kernel, lean_kernel
+from relaygym._phy import gram, layout, pack
 from relaygym._phy.channels import Channels
 from relaygym._phy.constellation import codebook
 from relaygym._scenario import Scenario
@@ -114,13 +114,13 @@ def _sampled_balance(unit: Scenario) -> float:
     return float(total[2] / total[1]) if total[1] > 0 else 1.0
 
 
-@kernel
+@lean_kernel
 def _fill_trace(packed: Array, power: Array) -> None:
-    power[:] = 0.0
-    for i in range(len(packed)):
-        diagonal = packed[i, i]
-        for n in range(len(power)):
-            power[n] += diagonal[n]
+    for n in range(0, len(power), pack.WIDTH):
+        total = pack.full(0.0)
+        for i in range(len(packed)):
+            total += pack.load(packed, (i, i, n))
+        pack.store(power, (n,), total)
 
 
 @kernel

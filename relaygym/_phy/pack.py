@@ -1,100 +1,173 @@
-"""A pack of floats that kernels compute on as one value, held in vector registers.
+"""Moving packs of numbers between arrays and vector registers.
 
-The compiler vectorises only innermost loops. The detector's innermost loop runs over candidates,
-while its parallel work lies across a packet's symbols, so it names that parallelism itself. LLVM
-splits a pack to fit whatever vector units the processor has.
+Left to itself, the compiler vectorises only innermost loops, one register at a time, and then waits
+for each step of a polynomial. So kernels name their parallelism: they go along an array's last
+axis `WIDTH` numbers at a time, and compute on them with `+ − * /` and with formulas. Arrays are
+contiguous and hold float64, float32 or uint64. A pack may reach past the end of the last axis.
 """
 
-from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, register_model
+from numba.extending import intrinsic
 
-WIDTH = 16
+from relaygym._phy.formula import WIDTH, Pack, Term, formula, sqrt, where
 
-_VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
+TILE = 256  # numbers that pass through one stage of a kernel before they go on to the next
 
-
-class _PackType(types.Type):
-    pass
+_INDEX, _SINGLE = ir.IntType(32), ir.FloatType()
 
 
-_PACK = _PackType("Pack")
-
-
-@register_model(_PackType)
-class _PackModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, _VECTOR)
-
-
-def _emit(build: Callable[..., Any]) -> Callable[..., Any]:
-    return lambda context, builder, signature, arguments: build(builder, *arguments)
-
-
-def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+def _locate(context: Any, builder: Any, signature: Any, arguments: Any, axis: int) -> Any:
+    """The address of `array[index]`, and the number of places from there to the end of `axis`."""
     array = context.make_array(signature.args[0])(context, builder, arguments[0])
-    pointer = cgutils.get_item_pointer(context, builder, signature.args[0], array, arguments[1:3])
-    return builder.bitcast(pointer, _VECTOR.as_pointer())
+    values = cgutils.unpack_tuple(builder, arguments[1])
+    index = [
+        context.cast(builder, value, kind, types.intp)
+        for value, kind in zip(values, signature.args[1], strict=True)
+    ]
+    pointer = cgutils.get_item_pointer(context, builder, signature.args[0], array, index)
+    return pointer, builder.sub(cgutils.unpack_tuple(builder, array.shape)[axis], index[axis])
 
 
 @intrinsic
-def load(_: Any, array: Any, row: Any, start: Any) -> Any:
-    """`array[row, start : start + WIDTH]` of a contiguous float64 array, unchecked."""
+def load(_: Any, array: Any, index: Any) -> Any:
+    """The pack that starts at `array[index]`. Places past the end hold nothing of use."""
+    if array.layout != "C":
+        return None
+    size = array.dtype.bitwidth // 8
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_address(context, builder, signature, arguments), align=8)
+        pointer, left = _locate(context, builder, signature, arguments, -1)
+        vector = context.get_value_type(signature.return_type)
+        spare, whole = cgutils.alloca_once(builder, vector), builder.block
+        source = builder.bitcast(pointer, spare.type)
+        with cgutils.if_unlikely(builder, builder.icmp_signed("<", left, left.type(WIDTH))):
+            builder.store(vector(None), spare)
+            cgutils.raw_memcpy(builder, spare, pointer, left, size)
+            short = builder.block
+        address = builder.phi(spare.type)
+        address.add_incoming(source, whole)
+        address.add_incoming(spare, short)
+        return builder.load(address, align=size)
 
-    return _PACK(array, types.intp, types.intp), generate
+    return Pack(array.dtype)(array, index), generate
 
 
 @intrinsic
-def store(_: Any, array: Any, row: Any, start: Any, pack: Any) -> Any:
-    """The inverse of `load`."""
+def store(_: Any, array: Any, index: Any, values: Any) -> Any:
+    """The inverse of `load`. Nothing is written past the end."""
+    if array.layout != "C" or values != Pack(array.dtype):
+        return None
+    size = array.dtype.bitwidth // 8
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        builder.store(arguments[3], _address(context, builder, signature, arguments), align=8)
+        pointer, left = _locate(context, builder, signature, arguments, -1)
+        spare = cgutils.alloca_once(builder, arguments[2].type)
+        short = builder.icmp_signed("<", left, left.type(WIDTH))
+        target = builder.select(short, spare, builder.bitcast(pointer, spare.type))
+        builder.store(arguments[2], target, align=size)
+        with cgutils.if_unlikely(builder, short):
+            cgutils.raw_memcpy(builder, pointer, spare, left, size)
         return context.get_dummy_value()
 
-    return types.void(array, types.intp, types.intp, pack), generate
+    return types.void(array, index, values), generate
 
 
 @intrinsic
-def full(_: Any, value: Any) -> Any:
+def store_columns(_: Any, array: Any, index: Any, columns: Any) -> Any:
+    """Write four packs as neighbouring columns of a float32 matrix, from `array[index]` down."""
+    if array.layout != "C" or array.dtype != types.float32 or len(columns) != 4:
+        return None
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        def pick(left: Any, right: Any, places: Any) -> Any:
+            return builder.shuffle_vector(left, right, ir.VectorType(_INDEX, 4)(list(places)))
+
+        pointer, left = _locate(context, builder, signature, arguments, 0)
+        matrix = context.make_array(signature.args[0])(context, builder, arguments[0])
+        stride, line = cgutils.unpack_tuple(builder, matrix.shape)[1], ir.VectorType(_SINGLE, 4)
+        spare = cgutils.alloca_once(builder, line)  # takes the rows that are past the end
+        for top in range(0, WIDTH, 4):
+            a, b, c, d = (
+                builder.fptrunc(pick(each, each, range(top, top + 4)), line)
+                for each in cgutils.unpack_tuple(builder, arguments[2])
+            )
+            for row in range(4):
+                pair = (0, 4, 1, 5) if row < 2 else (2, 6, 3, 7)
+                half = (2, 3, 6, 7) if row % 2 else (0, 1, 4, 5)
+                values, offset = (
+                    pick(pick(a, b, pair), pick(c, d, pair), half),
+                    left.type(top + row),
+                )
+                target = builder.gep(pointer, [builder.mul(offset, stride)])
+                inside = builder.icmp_signed("<", offset, left)
+                target = builder.select(inside, builder.bitcast(target, spare.type), spare)
+                builder.store(values, target, align=4)
+        return context.get_dummy_value()
+
+    return types.void(array, index, columns), generate
+
+
+@formula
+def full(value: Any) -> Any:
     """A pack with `value` in every place."""
-
-    def build(builder: Any, value: Any) -> Any:
-        first = builder.insert_element(_VECTOR(ir.Undefined), value, ir.IntType(32)(0))
-        return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), WIDTH)(None))
-
-    return _PACK(types.float64), _emit(build)
+    return value.spread()
 
 
-@intrinsic
-def add_squared_gap(_: Any, total: Any, left: Any, right: Any) -> Any:
-    """total + (left − right)²."""
-
-    def build(builder: Any, total: Any, left: Any, right: Any) -> Any:
-        gap = builder.fsub(left, right)
-        return builder.fadd(total, builder.fmul(gap, gap))
-
-    return _PACK(total, left, right), _emit(build)
+@formula
+def count_from(start: Any) -> Any:
+    """The pack of words start, start + 1 and so on."""
+    return start + Term(start.builder, ir.VectorType(ir.IntType(64), WIDTH)(list(range(WIDTH))))
 
 
-@intrinsic
-def where_less(_: Any, left: Any, right: Any, if_so: Any, if_not: Any) -> Any:
+@formula
+def where_less(left: Any, right: Any, if_so: Any, if_not: Any) -> Any:
     """Place by place, `if_so` where left < right and `if_not` elsewhere."""
+    return where(left < right, if_so, if_not)
 
-    def build(builder: Any, left: Any, right: Any, if_so: Any, if_not: Any) -> Any:
-        return builder.select(builder.fcmp_ordered("<", left, right), if_so, if_not)
 
-    return _PACK(left, right, if_so, if_not), _emit(build)
+@formula
+def single(values: Any) -> Any:
+    """As float32."""
+    return values.single()
+
+
+@formula
+def root(values: Any) -> Any:
+    """The square root, place by place."""
+    return sqrt(values)
+
+
+@formula
+def smaller(left: Any, right: Any) -> Any:
+    """The minimum, place by place."""
+    return where(right < left, right, left)
+
+
+@formula
+def larger(left: Any, right: Any) -> Any:
+    """The maximum, place by place."""
+    return where(left < right, right, left)
 
 
 @intrinsic
-def add(_: Any, left: Any, right: Any) -> Any:
-    """left + right."""
-    return _PACK(left, right), _emit(lambda builder, left, right: builder.fadd(left, right))
+def tile(_: Any, dtype: Any) -> Any:
+    """An uninitialised array of TILE numbers on the stack, for use within the calling kernel."""
+    kind = types.Array(dtype.dtype, 1, "C")
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        element = context.get_value_type(kind.dtype)
+        with builder.goto_entry_block():
+            data = builder.alloca(element, TILE)
+        data.align, size = 64, context.get_abi_sizeof(element)
+        array = context.make_array(kind)(context, builder)
+        shape, strides = ([context.get_constant(types.intp, each)] for each in (TILE, size))
+        context.populate_array(
+            array, data=data, shape=shape, strides=strides, itemsize=size, meminfo=None
+        )
+        return array._getvalue()
+
+    return kind(dtype), generate

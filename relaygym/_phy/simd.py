@@ -9,15 +9,12 @@ import math
 from typing import Any
 
 import numpy as np
-from numba import types
-from numba.extending import intrinsic
 from numpy.polynomial import Chebyshev, Polynomial
 from scipy.special import erfcx
 
-from relaygym._jit import inline
+from relaygym._phy.formula import floor, formula, multiply_add, sqrt, where
 
 _LN2 = math.log(2)
-_ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
 _EXP_FLOOR = -650.0  # leaves room above the subnormal numbers, which are slow
 
 # Coefficients, highest power first.
@@ -34,66 +31,111 @@ _ERFCX = tuple(
 )
 
 
-def _bit_cast(source: Any, target: Any) -> Any:
-    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
-        return builder.bitcast(arguments[0], context.get_value_type(target))
-
-    return intrinsic(lambda _, value: (target(source), generate))
+def _bits(value: float) -> int:
+    return int(np.float64(value).view(np.int64))
 
 
-_to_bits = _bit_cast(types.float64, types.int64)
-_from_bits = _bit_cast(types.int64, types.float64)
-
-
-@inline
-def _horner(coefficients: tuple[float, ...], x: float) -> float:
+def _horner(coefficients: tuple[float, ...], x: Any) -> Any:
     total = coefficients[0]
     for coefficient in coefficients[1:]:
         total = total * x + coefficient
     return total
 
 
-@inline
-def log1p(x: float) -> float:
+def as_real(whole: Any, unit: float = 1.0, offset: float = 0.0) -> Any:
+    """(whole + offset)·unit, for a word under 2⁵² and a unit that is a power of two.
+
+    Few vector units convert 64-bit integers, so the word becomes the mantissa of a large number.
+    """
+    return (whole | _bits(2.0**52 * unit)).bit_cast() - (2.0**52 - offset) * unit
+
+
+def _split_log(x: Any) -> tuple[Any, Any]:
+    """(n, r) with x = 2ⁿ·(1 + r), where 1 + r is between √½ and √2."""
+    root_half = _bits(math.sqrt(0.5))
+    shifted = x.bit_cast() + (_bits(1.0) - root_half)
+    mantissa = ((shifted & (2**52 - 1)) + root_half).bit_cast()
+    return as_real(shifted >> 52, offset=-1023), mantissa - 1.0
+
+
+@formula
+def begin_log(x: Any) -> tuple[Any, Any]:
+    """What `end_log` needs for ln(x), x > 0."""
+    exponent, rest = _split_log(x)
+    return exponent, rest / (2.0 + rest)
+
+
+@formula
+def end_log(exponent: Any, ratio: Any) -> Any:
+    """exponent·ln 2 + 2·atanh(ratio)."""
+    return multiply_add(exponent, _LN2, ratio * _horner(_ATANH, ratio * ratio))
+
+
+@formula
+def log1p(x: Any) -> Any:
     """ln(1 + x) for x > −1."""
-    bits = _to_bits(1.0 + x)
-    exponent = (bits - _ROOT_HALF_BITS) >> 52
-    rest = x if exponent == 0 else _from_bits(bits - (exponent << 52)) - 1.0
-    s = rest / (2.0 + rest)
-    return exponent * _LN2 + s * _horner(_ATANH, s * s)
+    exponent, rest = _split_log(1.0 + x)
+    rest = where(exponent.is_zero(), x, rest)
+    return end_log(exponent, rest / (2.0 + rest))
 
 
-@inline
-def _split_exp(x: float) -> tuple[float, float]:
+def _split_exp(x: Any) -> tuple[Any, Any]:
     """(p, q) with exp(x) = p·(1 + q), where p is a power of two."""
-    x = max(x, _EXP_FLOOR)
-    whole = np.floor(x * (1 / _LN2) + 0.5)
+    x = where(x < _EXP_FLOOR, _EXP_FLOOR, x)
+    whole = floor(x * (1 / _LN2) + 0.5)
     rest = x - whole * _LN2
-    return _from_bits((np.int64(whole) + 1023) << 52), rest * _horner(_EXPM1, rest)
+    power = (whole + (2.0**52 + 1023)).bit_cast() << 52
+    return power.bit_cast(), rest * _horner(_EXPM1, rest)
 
 
-@inline
-def expm1(x: float) -> float:
+@formula
+def exp(x: Any) -> Any:
+    """exp(x) for x from −650 to 0."""
+    power, rest = _split_exp(x)
+    return power * rest + power
+
+
+@formula
+def expm1(x: Any) -> Any:
     """exp(x) − 1 for x ≤ 0."""
     power, rest = _split_exp(x)
     return power * rest + (power - 1.0)
 
 
-@inline
-def pair_error(distance: float) -> float:
+@formula
+def begin_pair_error(distance: Any) -> Any:
+    """The root and the division of `pair_error`, which a kernel may start ahead of time."""
+    return 3.0 / (3.0 + sqrt(0.25 * distance))
+
+
+@formula
+def end_pair_error(distance: Any, t: Any) -> Any:
+    """The rest of it."""
+    square = 0.25 * distance
+    return where(square < -_EXP_FLOOR, 0.5 * t * _horner(_ERFCX, t) * exp(-square), 0.0)
+
+
+@formula
+def pair_error(distance: Any) -> Any:
     """Q(√(d/2)): the chance that CN(0, 1) noise carries a point past halfway to one √d away.
 
     Values under 1e-280 may come out as 0.
     """
-    square = 0.25 * distance
-    t = 3.0 / (3.0 + np.sqrt(square))
-    power, rest = _split_exp(-square)
-    value = 0.5 * t * _horner(_ERFCX, t) * (power * rest + power)
-    return value if -square > _EXP_FLOOR else 0.0
+    return end_pair_error(distance, begin_pair_error(distance))
 
 
-@inline
-def cos_sin(angle: float) -> tuple[float, float]:
+@formula
+def single_log(x: Any) -> Any:
+    """ln(x) of a float32 x > 0, to that type's precision."""
+    root_half, one = np.float32([math.sqrt(0.5), 1]).view(np.int32).tolist()
+    shifted = x.bit_cast() + (one - root_half)
+    rest = ((shifted & (2**23 - 1)) + root_half).bit_cast() - 1.0
+    ratio = rest / (2.0 + rest)
+    return ((shifted >> 23).single() - 127.0) * _LN2 + ratio * _horner(_ATANH[-4:], ratio * ratio)
+
+
+@formula
+def cos_sin(angle: Any) -> tuple[Any, Any]:
     """Cosine and sine for |angle| ≤ π/2, with an absolute error below 1e-9."""
     square = angle * angle
     return _horner(_COS, square), angle * _horner(_SIN, square)

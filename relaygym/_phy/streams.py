@@ -12,71 +12,104 @@ from typing import Any
 
 import numpy as np
 
-from relaygym._jit import Array, inline, kernel
-from relaygym._phy import simd
+from relaygym._jit import Array, lean_kernel
+from relaygym._phy import pack, simd
+from relaygym._phy.formula import WIDTH, formula, sqrt
+from relaygym._phy.pack import TILE, load, store
 
 FADING, ESTIMATE, PAYLOAD, NOISE = range(4)
 
-_STEP = np.uint64(0x9E3779B97F4A7C15)
+_STEP = 0x9E3779B97F4A7C15
 
 
-@inline
+@formula
 def word(key: Any, counter: Any) -> Any:
     """The 64 random bits at position `counter` of the stream `key`."""
-    z = key + np.uint64(counter + 1) * _STEP
-    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return z ^ (z >> np.uint64(31))
+    z = key + (counter + 1) * _STEP
+    z = (z ^ (z >> 30)) * 0xBF58476D1CE4E5B9
+    z = (z ^ (z >> 27)) * 0x94D049BB133111EB
+    return z ^ (z >> 31)
 
 
-@inline
-def substream(key: Any, purpose: int, index: int) -> Any:
+@formula
+def substream(key: Any, purpose: Any, index: Any) -> Any:
     """The key of the stream for one purpose and one slot or set."""
     return word(word(key, purpose), index)
 
 
-@inline
-def normal_power(bits: Any) -> float:
+@formula
+def uniform(bits: Any) -> Any:
+    """A number strictly between 0 and 1, from the upper 52 bits."""
+    return simd.as_real(bits >> 12, 2.0**-52, 0.5)
+
+
+@formula
+def _begin_power(bits: Any) -> tuple[Any, Any]:
+    return simd.begin_log(1.0 - simd.as_real(bits >> 24, 2.0**-40, 0.5))
+
+
+@formula
+def normal_power(bits: Any) -> Any:
     """|z|² of a CN(0, 1) draw, from the upper 40 bits. Both tails reach to a chance of 1e-12."""
-    return -simd.log1p(-(np.int64(bits >> np.uint64(24)) + 0.5) * 2.0**-40)
+    return -simd.end_log(*_begin_power(bits))
 
 
-@inline
-def normal_parts(bits: Any, power: float) -> tuple[float, float]:
-    """Real and imaginary part of a draw of the given power, its phase from the lower 24 bits."""
-    turn = (np.int64(bits & np.uint64(0x7FFFFF)) + 0.5) * 2.0**-23
+@formula
+def _turned(bits: Any, radius: Any) -> tuple[Any, Any]:
+    turn = simd.as_real(bits & 0x7FFFFF, 2.0**-23, 0.5)
     cos, sin = simd.cos_sin((turn - 0.5) * math.pi)
-    radius = np.sqrt(power)
-    radius = radius if bits & np.uint64(0x800000) else -radius
+    sign = ((bits & 0x800000) ^ 0x800000) << 40
+    radius = (radius.bit_cast() ^ sign).bit_cast()
     return radius * cos, radius * sin
 
 
-@kernel
+@formula
+def normal_parts(bits: Any, power: Any) -> tuple[Any, Any]:
+    """Real and imaginary part of a draw of the given power, its phase from the lower 24 bits."""
+    return _turned(bits, sqrt(power))
+
+
 def fill_normal(keys: Array, purpose: int, slots: Array, deviation: Array, out: Array) -> None:
     """Draw a block of channels with CN(0, deviation²) entries.
 
     Shapes: keys (envs,), slots (rows, envs), deviation (blocks, lanes) and
     out (2, M, M, blocks, lanes), where lanes = rows·envs.
     """
-    _, size, _, blocks, lanes = out.shape
-    rows, envs = slots.shape
-    starts = np.empty((blocks, lanes), np.uint64)
-    for row in range(rows):
-        first = starts[0, row * envs :]
-        for env in range(envs):
-            first[env] = substream(keys[env], purpose, slots[row, env])
-    for block in range(1, blocks):
-        skip = np.uint64(block * size * size) * _STEP
-        first, later = starts[0], starts[block]
-        for lane in range(lanes):
-            later[lane] = first[lane] + skip
+    starts, parts = np.empty(deviation.size, np.uint64), out.reshape(2, -1, deviation.size)
+    _fill_normal(keys, purpose, slots, deviation.reshape(-1), starts, parts)
 
-    count = blocks * lanes
-    start, scale = starts.reshape(count), deviation.reshape(count)
-    parts = out.reshape(2, size * size, count)
-    for entry in range(size * size):
-        real, imag = parts[0, entry], parts[1, entry]
-        for i in range(count):
-            bits = word(start[i], entry)
-            x, y = normal_parts(bits, normal_power(bits))
-            real[i], imag[i] = scale[i] * x, scale[i] * y
+
+@lean_kernel
+def _fill_normal(
+    keys: Array, purpose: int, slots: Array, deviation: Array, starts: Array, out: Array
+) -> None:
+    _, entries, count = out.shape
+    rows, envs = slots.shape
+    lanes = rows * envs
+    for row in range(rows):
+        for env in range(envs):
+            starts[np.uint64(row * envs + env)] = substream(keys[env], purpose, slots[row, env])
+    # Each block goes on in its lane's stream where the block before it ended.
+    skip = np.uint64(entries) * np.uint64(_STEP)
+    for i in range(count - lanes):
+        starts[np.uint64(lanes + i)] = starts[i] + skip
+
+    # `normal_parts`, in stages that are short enough for the processor to overlap their rounds.
+    bits, exponents, values = pack.tile(np.uint64), pack.tile(np.float64), pack.tile(np.float64)
+    for first in range(0, count, TILE):
+        size = min(TILE, count - first)
+        for entry in range(entries):
+            for i in range(0, size, WIDTH):
+                store(bits, (i,), word(load(starts, (first + i,)), entry))
+            for i in range(0, size, WIDTH):
+                exponent, ratio = _begin_power(load(bits, (i,)))
+                store(exponents, (i,), exponent)
+                store(values, (i,), ratio)
+            for i in range(0, size, WIDTH):
+                power = -simd.end_log(load(exponents, (i,)), load(values, (i,)))
+                store(values, (i,), pack.root(power))
+            for i in range(0, size, WIDTH):
+                x, y = _turned(load(bits, (i,)), load(values, (i,)))
+                scale = load(deviation, (first + i,))
+                store(out, (0, entry, first + i), scale * x)
+                store(out, (1, entry, first + i), scale * y)

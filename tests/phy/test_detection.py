@@ -1,30 +1,43 @@
+import numba
 import numpy as np
 import plain
 import pytest
 
 import relaygym
 from relaygym import Scenario
-from relaygym._phy import detection, streams
+from relaygym._phy import detection, hop
 from relaygym._phy.channels import Channels
-from relaygym._phy.hop import Hop
+from relaygym._phy.formula import WIDTH
 from relaygym._phy.metrics import DISTANCE
 
-SYMBOLS = 75
+
+@numba.njit
+def decode(labels, noise, real, estimate, true, mismatched, energy, coordinates, points, signal):
+    """The steps of `Payload` on the link to the first relay, with this noise (axes, labels)."""
+    size, blocks = true.shape[1], (1, (len(energy) + 1) // 2)
+    matrices, axes = np.zeros((2, size, size), np.complex128), len(noise)
+    hop.reduce(estimate, true, mismatched, real, energy, blocks, 0, matrices)
+    for which in range(2):
+        detection.fill_points(matrices, coordinates, points, which)
+    for start in range(0, len(labels), WIDTH):
+        used = min(WIDTH, len(labels) - start)
+        for axis in range(axes):
+            for n in range(used):
+                signal[axis, n] = noise[axis, start + n]
+        count, arriving = coordinates.shape[1], np.int64(mismatched)
+        detection.decode(labels, start, used, axes, count, points, arriving, signal)
 
 
-def noise(key, antennas):
-    """The noise that `transmit` draws, after the projection."""
-    words = [np.uint64(streams.word(key, n)) for n in range(SYMBOLS * antennas)]
-    parts = [streams.normal_parts(word, streams.normal_power(word)) for word in words]
-    return np.array(parts).view(complex).reshape(SYMBOLS, antennas)
+def stacked(values):
+    return np.concatenate([values.real, values.imag])
 
 
 @pytest.mark.parametrize("beta", [0, 0.2])
 @pytest.mark.parametrize("sets", [1, 3])
 @pytest.mark.parametrize(("modulation", "antennas"), plain.SIZES)
 def test_detector_equals_brute_force_on_all_antennas(modulation, antennas, sets, beta):
-    """The QR reduction and the skipping of short noise change no decision."""
-    generator, errors = np.random.default_rng(0), 0
+    """The reduction changes no decision, and noise under the safe power causes no error."""
+    generator, errors, real = np.random.default_rng(0), 0, modulation == "bpsk"
     for snr_db in (-6, 4, 14):
         scenario = Scenario(
             relays=1,
@@ -35,30 +48,35 @@ def test_detector_equals_brute_force_on_all_antennas(modulation, antennas, sets,
             csi_beta=beta,
             snr_db=snr_db,
         )
-        channels, hop, x = Channels(scenario, 1, 1), Hop(scenario, 1), plain.vectors(scenario)
+        channels, link, x = Channels(scenario, 1, 1), hop.Hop(scenario, 1), plain.vectors(scenario)
         channels.draw(np.zeros(1, np.uint64), np.zeros((1, 1), np.int64))
-        hop.select(channels, np.zeros((1, 1), np.int64), 0, np.array([1]))
         true, estimate = (
             plain.link_matrices(scenario, *(each[0] for each in source))[1]
             for source in plain.draw(scenario, 1)
         )
-
-        # The full noise: the drawn part within the estimate's column space, and any outside it.
-        key, (q, r) = np.uint64(snr_db + 100), np.linalg.qr(estimate)
-        q = q * np.sign(np.diag(r).real)
-        outside = generator.normal(size=(SYMBOLS, 2 * len(q))).view(complex)
-        full = noise(key, antennas) @ q.T + outside - outside @ q.conj() @ q.T
-        sent = generator.integers(len(x), size=SYMBOLS).astype(np.uint16)
-        expected = plain.gaps(x[sent] @ true.T + full, x @ estimate.T).argmin(axis=1)
-
-        work = detection.workspace(antennas, len(x), SYMBOLS)
-        for distance in (hop.outcome()[DISTANCE, 0], 0.0):
-            labels = sent.copy()
-            detection.transmit(
-                labels, hop.believed[0], hop.actual[0], beta > 0, distance, x, key, work
-            )
-            np.testing.assert_array_equal(labels, expected)
+        sent = generator.integers(len(x), size=75).astype(np.uint16)
+        noise = generator.normal(0, np.sqrt(0.5), (len(sent), 2 * len(true))).view(complex)
+        expected = plain.gaps(x[sent] @ true.T + noise, x @ estimate.T).argmin(axis=1)
         errors += np.count_nonzero(expected != sent)
+
+        q, r = np.linalg.qr(stacked(estimate) if real else estimate)
+        basis = (q * np.sign(np.diag(r).real)).conj().T
+        inside = basis @ stacked(noise.T) if real else stacked(basis @ noise.T)
+        labels, coordinates = sent.copy(), detection.coordinates(x)
+        arrays = channels.estimate, channels.true, beta > 0, link.energy, coordinates
+        decode(
+            labels, np.ascontiguousarray(inside), real, *arrays, *detection.workspace(coordinates)
+        )
+        np.testing.assert_array_equal(labels, expected)
+
+        # The shortest noise that causes an error goes straight to the nearest boundary.
+        link.select(channels, np.zeros((1, 1), np.int64), 0, np.array([1]))
+        safe = detection.safe_power(link.outcome()[DISTANCE, 0], link.offsets[0])
+        points, own = x @ estimate.T, np.unique(sent)
+        heard, apart = plain.gaps(x[own] @ true.T, points), plain.gaps(points[own], points)
+        lead = heard - heard[np.arange(len(own)), own, None]
+        shortest = (lead[apart > 0] / (2 * np.sqrt(apart[apart > 0]))).min()
+        assert safe <= max(shortest, 0) ** 2 * (1 + 1e-6)
     assert errors > 0
 
 
