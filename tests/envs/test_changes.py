@@ -215,7 +215,7 @@ def test_envs_of_a_batch_may_differ(mode, fields):
             assert native.get_attr("scenario") == sync.get_attr("scenario")
         if step == 10:
             assert native.relays == 3
-            with pytest.raises(ValueError, match="differ in buffer_packets, snr_db"):
+            with pytest.warns(UserWarning, match="differ in buffer_packets, snr_db"):
                 relaygym.make_policy("greedy", native)
         (*got, info), (*expected, expected_info) = native.step(actions), sync.step(actions)
         assert same(tuple(got), tuple(expected))
