@@ -1,6 +1,7 @@
 """What a plot shows. Nothing here loads matplotlib."""
 
 import dataclasses
+from collections.abc import Mapping
 from typing import Any
 
 Record = dict[str, Any]
@@ -43,6 +44,8 @@ class Plot:
 
 def text(value: object) -> str:
     """A field's value in a legend or on an axis."""
-    if isinstance(value, tuple):
+    if isinstance(value, Mapping):
+        return ", ".join(f"{key} {text(each)}" for key, each in value.items())
+    if isinstance(value, tuple | list):
         return f"[{', '.join(map(text, value))}]"
     return "none" if value is None else f"{value:.12g}" if isinstance(value, float) else str(value)
