@@ -13,7 +13,6 @@ import subprocess
 import sys
 import threading
 import traceback
-import warnings
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -33,7 +32,8 @@ class Child(contextlib.AbstractContextManager["Child"]):
             [sys.executable, "-P", "-c", f"from {__name__} import serve; serve()"],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            env={**_ONE_THREAD, **os.environ, "PYTHONPATH": path},
+            # With a fixed seed, a set of names keeps its order, and so a policy its hash.
+            env={**_ONE_THREAD, "PYTHONHASHSEED": "0", **os.environ, "PYTHONPATH": path},
             start_new_session=True,  # Ctrl-C is the parent's to handle
         )
 
@@ -65,7 +65,6 @@ class Child(contextlib.AbstractContextManager["Child"]):
 def serve() -> None:
     """The child's side."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    warnings.filterwarnings("ignore", "pretrained:")  # the parent has said it when it checked
     requests, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)  # what a user's policy prints must not get among the answers

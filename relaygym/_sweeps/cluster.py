@@ -6,15 +6,16 @@ import re
 import uuid
 import warnings
 from collections.abc import Iterator
-from concurrent.futures import CancelledError
+from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
 from typing import Any
 
 from relaygym._input.errors import InputError, show
 from relaygym._progress import Bar
 from relaygym._sweeps.child import Child
-from relaygym._sweeps.entries import OWN
-from relaygym._sweeps.points import Measurements, Point, Record, measure
+from relaygym._sweeps.entries import SIMULATE
+from relaygym._sweeps.points import Measured, Measurements, Point, figures, measure
 
+_POLL_SECONDS = 0.1
 _ADDRESS = re.compile(r"((tcp|tls|ws|wss)://)?([\w.-]+|\[[\da-fA-F:.]+\]):(?P<port>\d{1,5})")
 
 
@@ -67,11 +68,16 @@ def measure_on_cluster(client: Any, points: list[Point], at_once: int | None) ->
         raise ConnectionError("the scheduler was lost, or it cancelled the sweep") from None
 
 
-def _task(point: Point) -> Record:
-    if point.entry.kind != OWN:
-        return measure(point, _Cancellable())
-    with Child() as child:
-        return child.call(measure, point)
+def _task(point: Point) -> Measured:
+    watch = _Cancellable()
+    if not point.own and point.method == SIMULATE:
+        return figures(point, watch)  # recording warnings is not thread-safe
+    # A user's code and an analysis never look up from their work, so only a kill ends them.
+    with ThreadPoolExecutor(1) as thread, Child() as child:
+        job = thread.submit(child.call, measure, point)
+        while not wait([job], _POLL_SECONDS).done:
+            watch.advance()
+        return job.result()
 
 
 class _Cancellable(Bar):

@@ -3,7 +3,7 @@
 import dataclasses
 import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from decimal import Decimal
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,6 +15,8 @@ from relaygym._input.errors import InputError, show, unknown
 from relaygym._scenario import Scenario
 from relaygym._sweeps.blocks import LABEL, items, located, refuse_repeats
 from relaygym._tasks import scenario_fields
+from relaygym._traces.sources import label
+from relaygym._traces.trace import Trace
 
 MAX_POINTS = 10_000
 
@@ -38,8 +40,16 @@ def field_value(key: str, value: object, folder: Path) -> Any:
     return _RULES[key].check(key, scenario_fields({key: value}, folder)[key])
 
 
+def read_fields(key: str, block: object, folder: Path) -> dict[str, Any]:
+    """A block of scenario fields."""
+    given = rules.MAPPING.check(key, block)
+    return {name: field_value(name, value, folder) for name, value in given.items()}
+
+
 def shown_value(key: str, value: Any, folder: Path) -> Any:
     """A value as results state it: a trace's path does not depend on where the config lies."""
+    if isinstance(value, Trace):
+        return label(value)
     if key == "trace" and value is not None and Path(value).is_relative_to(folder):
         return Path(value).relative_to(folder).as_posix()
     return value
@@ -70,18 +80,15 @@ def read_cases(block: object, folder: Path) -> dict[str | None, dict[str, Any]]:
     """The `cases:` block: the fields of each label. Without it there is one nameless case."""
     cases: dict[str | None, dict[str, Any]] = {}
     for given, fields in rules.MAPPING.check("cases", block).items():
-        label = LABEL.check("case", given)
-        refuse_repeats("case", [*cases, label])
-        with located(f"case {label!r}"):
-            cases[label] = {
-                key: field_value(key, value, folder)
-                for key, value in rules.MAPPING.check("its fields", fields).items()
-            }
+        name = LABEL.check("case", given)
+        refuse_repeats("case", [*cases, name])
+        with located(f"case {name!r}"):
+            cases[name] = read_fields("its fields", fields, folder)
     return cases or {None: {}}
 
 
 def expand(
-    base: dict[str, Any],
+    base: Callable[..., Scenario],
     cases: dict[str | None, dict[str, Any]],
     axes: dict[str, list[Any]],
     policies: int,
@@ -97,7 +104,7 @@ def expand(
         for combination in itertools.product(*axes.values()):
             values = dict(zip(axes, combination, strict=True))
             with located(place(case, values)):
-                cells.append(Cell(Scenario(**(base | fields | values)), case, values))
+                cells.append(Cell(base(**fields, **values), case, values))
     return cells
 
 

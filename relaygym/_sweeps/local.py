@@ -5,16 +5,20 @@ import threading
 from concurrent.futures import ThreadPoolExecutor, as_completed
 
 from relaygym._sweeps.child import Child
-from relaygym._sweeps.entries import OWN
-from relaygym._sweeps.points import Measurements, Point, Record, measure
+from relaygym._sweeps.points import Measured, Measurements, Point, measure
 
 ATTEMPTS = 3
 
 
+def measure_here(points: list[Point]) -> Measurements:
+    """Each point with its figures, one by one in this process."""
+    yield from ((point, measure(point)) for point in points)
+
+
 def measure_locally(points: list[Point], workers: int) -> Measurements:
     """Each point with its figures, as they finish. Closing the generator ends the workers."""
-    if workers == 1 and not any(point.entry.kind == OWN for point in points):
-        yield from ((point, measure(point)) for point in points)
+    if workers == 1 and not any(point.own for point in points):
+        yield from measure_here(points)
         return
     pool = _Pool()
     threads = ThreadPoolExecutor(workers)
@@ -38,18 +42,18 @@ class _Pool:
         self._lock = threading.Lock()
         self._killed = False
 
-    def measure(self, point: Point) -> Record:
-        own = point.entry.kind == OWN  # a user's code gets a new process for each point
+    def measure(self, point: Point) -> Measured:
+        own = point.imports  # only a new process forgets a module's state
         for attempt in range(ATTEMPTS):
             child = self._take(new=own or attempt > 0)
             try:
-                record = child.call(measure, point)
+                measured = child.call(measure, point)
             except ChildProcessError as error:
                 self._end(child)
                 cause = error
                 continue
             (self._end if own else self._idle.put)(child)
-            return record
+            return measured
         raise ChildProcessError(f"{point.place}: given up after {ATTEMPTS} attempts: {cause}")
 
     def kill(self) -> None:

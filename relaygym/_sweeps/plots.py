@@ -2,15 +2,15 @@
 
 import dataclasses
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from relaygym._evaluation.tally import FIGURES
 from relaygym._input import rules
 from relaygym._input.errors import InputError, show, unknown
 from relaygym._input.rules import Rule, Settings, setting
-from relaygym._plots.plot import COUNTED, Curve, Plot, text
+from relaygym._plots.plot import Curve, Plot, text
 from relaygym._sweeps.blocks import LABEL, items, located, refuse_repeats
 from relaygym._sweeps.grid import field_value, shown_value
 
@@ -26,6 +26,7 @@ _IN_LEGEND = {
     "relay_antennas": "{} antennas per relay",
     "relays": "N = {}",
     "snr_db": "{} dB",
+    "target_rate": "R = {}",
 }
 _FIGURE = rules.choice(*FIGURES, *OPERATIONS)
 _DEVICES = r"con|prn|aux|nul|com\d|lpt\d"  # Windows allows no file of these names
@@ -66,17 +67,34 @@ class _CrowdedError(InputError):
     pass
 
 
+class Spot(NamedTuple):
+    """What is known of a point before it is measured.
+
+    Attributes:
+        coordinates: Its grid values, `case` and `policy`, in that order.
+        lacking: The figures that it will not have, each with the reason.
+    """
+
+    coordinates: Mapping[str, Any]
+    lacking: Mapping[str, str]
+    analysed: bool
+
+
+def refuse_lacking(key: str, figures: Iterable[str], spots: Sequence[Spot]) -> None:
+    """Raise if none of the points will have one of the figures."""
+    for figure in figures:
+        if all(figure in spot.lacking for spot in spots):
+            raise InputError(f"{key}={figure!r}: {spots[0].lacking[figure]}")
+
+
 def read_plots(
-    block: object,
-    coordinates: Sequence[Mapping[str, Any]],
-    default: Sequence[str],
-    symbols: bool,
-    folder: Path,
+    block: object, spots: Sequence[Spot], default: Sequence[str], folder: Path
 ) -> list[Plot]:
-    """The plots. `coordinates` has each point's grid values, `case` and `policy`, in that order."""
+    """The plots of a sweep with these points. Without a block there is one for each `default`."""
     if block is None:
+        had = [y for y in default if any(y not in spot.lacking for spot in spots)]
         try:
-            return [_plot(PlotSettings(y=((y,),)), coordinates, folder) for y in default]
+            return [_plot(PlotSettings(y=((y,),)), spots, folder) for y in had]
         except _CrowdedError:
             return []
     entries = block if isinstance(block, list | tuple) else [block]
@@ -86,15 +104,13 @@ def read_plots(
     for number, entry in enumerate(entries, 1):
         with located(f"plot {number}"):
             settings = PlotSettings(**rules.MAPPING.check("plot", entry))
-            for figure in sum(settings.y, ()):
-                if figure in COUNTED and not symbols:
-                    raise InputError(f"y={figure!r}: needs `symbols: true`; ber_bound does not")
-            plots.append(_plot(settings, coordinates, folder))
+            plots.append(_plot(settings, spots, folder))
     refuse_repeats("plot name", (plot.name.casefold() for plot in plots))
     return plots
 
 
-def _plot(settings: PlotSettings, coordinates: Sequence[Mapping[str, Any]], folder: Path) -> Plot:
+def _plot(settings: PlotSettings, spots: Sequence[Spot], folder: Path) -> Plot:
+    coordinates = [spot.coordinates for spot in spots]
     chosen = dict(enumerate(coordinates))
     for key, given in settings.where.items():
         if key not in coordinates[0]:
@@ -107,6 +123,7 @@ def _plot(settings: PlotSettings, coordinates: Sequence[Mapping[str, Any]], fold
             if value not in present:
                 raise unknown(f"{key} under where:", text(value), map(text, present))
         chosen = {index: point for index, point in chosen.items() if point[key] in wanted}
+    refuse_lacking("y", sum(settings.y, ()), [spots[index] for index in chosen])
 
     varying = [key for key in coordinates[0] if len({p[key] for p in chosen.values()}) > 1]
     x = settings.x or ("snr_db" if "snr_db" in varying else next(iter(varying), "policy"))

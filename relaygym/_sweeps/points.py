@@ -3,20 +3,32 @@
 import contextlib
 import dataclasses
 import functools
-from collections.abc import Generator
-from typing import Any
+from collections.abc import Generator, Mapping, Sequence
+from typing import Any, NamedTuple
 
+from relaygym._analysis.chain import analyze
+from relaygym._evaluation.result import Result
 from relaygym._input.errors import InputError
+from relaygym._phy.trace import trace_digest
+from relaygym._policies.base import Policy
 from relaygym._progress import Bar
+from relaygym._reward import Reward
 from relaygym._scenario import Scenario
 from relaygym._sweeps import digests, user_code
 from relaygym._sweeps.blocks import located
-from relaygym._sweeps.entries import LEARNED, OWN, Entry
+from relaygym._sweeps.entries import RUN, Entry
+from relaygym._sweeps.notices import Notice, recorded
+from relaygym._sweeps.parcels import state_digest
 from relaygym._sweeps.stopping import Stop, simulate
-from relaygym._version import __version__
+from relaygym._sweeps.trials import Fingerprint
+from relaygym._sweeps.user_code import Code
+from relaygym._version import RESULTS_VERSION, __version__
 
 Record = dict[str, Any]
-Measurements = Generator[tuple["Point", Record], None, None]
+
+_DEFAULTS = Scenario().to_dict()
+_NOT_FIGURES = ("policy", "scenario", "states", "stationary", "symmetric", "operations")
+_SIMULATED = dict.fromkeys(["stopped", *(field.name for field in dataclasses.fields(Result))])
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -25,61 +37,126 @@ class Point:
 
     Attributes:
         place: Names the point in messages.
-        contents: The hashes of the policy's weights or files.
+        stop: None for an analysis.
+        weights: The hash of a learned policy's weights.
         trace: The hash of the scenario's trace.
-        simulator: The version and the hash of the code that planned it.
+        fingerprints: One for each of `codes`.
+        stays: Whether it has an object that cannot leave the planning process.
+        versions: Those of that process.
     """
 
     place: str
     entry: Entry
     scenario: Scenario
     seed: int
+    method: str
     symbols: bool
-    stop: Stop
-    contents: list[str]
+    stop: Stop | None
+    samples: int | None
+    reward: Code | None
+    weights: str | None
     trace: str | None
-    simulator: tuple[str, str] = (__version__, digests.SIMULATOR)
+    fingerprints: Sequence[Fingerprint]
+    stays: bool
+    versions: tuple[str, int] = (__version__, RESULTS_VERSION)
+
+    @property
+    def codes(self) -> list[Code]:
+        """The user's own policy and reward, as far as it has them."""
+        return [each for each in (self.entry.target, self.reward) if isinstance(each, Code)]
+
+    @property
+    def own(self) -> bool:
+        """Whether a user's code runs."""
+        return bool(self.codes)
+
+    @property
+    def imports(self) -> bool:
+        """Whether a user's module is imported."""
+        return any(code.named for code in self.codes)
 
     @functools.cached_property
     def identity(self) -> str:
-        """The hash of everything that the numbers depend on. Labels and paths are not in it."""
+        """The hash of what is asked. Paths are not in it, and labels only for want of a name."""
+        entry = self.entry
+        nameless = isinstance(entry.target, Code) and not entry.target.named
         return digests.of_value(
             {
-                "policy": None if self.entry.kind == LEARNED else self.entry.name,
-                "options": self.entry.options,
-                "contents": self.contents,
-                "scenario": self.scenario.to_dict() | {"trace": self.trace},
+                "policy": self.weights if entry.kind == RUN else entry.name,
+                "label": entry.label if nameless else None,
+                "options": [entry.options, entry.shown],
+                "scenario": changed_fields(self.scenario.to_dict() | {"trace": self.trace}),
                 "seed": self.seed,
+                "method": self.method,
                 "symbols": self.symbols,
-                "stop": self.stop.to_dict(),
-                "simulator": self.simulator,
+                "stop": self.stop and self.stop.to_dict(),
+                "samples": self.samples,
+                "reward": self.reward and self.reward.name,
             }
         )
 
+    @property
+    def stamp(self) -> Record | None:
+        """All else that the numbers depend on, or None if that cannot be told."""
+        played = [each.played for each in self.fingerprints]
+        stamp = {"results_version": self.versions[1], "weights": self.weights, "own_code": played}
+        return None if None in played else stamp
 
-def measure(point: Point, bar: Bar | None = None) -> Record:
+
+class Measured(NamedTuple):
+    """A point's figures, the hash of each of its `codes` as it was imported, and the warnings."""
+
+    record: Record
+    loaded: Sequence[str | None] = ()
+    notices: Sequence[Notice] = ()
+
+
+Measurements = Generator[tuple[Point, Measured], None, None]
+
+
+def changed_fields(fields: Mapping[str, Any]) -> Record:
+    """A scenario less its defaults, so that a field of a later release changes no hash."""
+    return {key: value for key, value in fields.items() if value != _DEFAULTS.get(key)}
+
+
+def measure(point: Point) -> Measured:
+    """`figures`, with its warnings held back for the sweep to give."""
+    if point.own and not point.stays:
+        user_code.prepare_worker(point.seed)
+    with recorded() as notices:
+        found = figures(point, Bar())
+    return found._replace(notices=notices)
+
+
+def figures(point: Point, bar: Bar) -> Measured:
     """The point's figures, unless this process finds other code or files than were planned."""
     entry, scenario = point.entry, point.scenario
-    with located(point.place), contextlib.ExitStack() as stack:
-        if point.simulator != (__version__, digests.SIMULATOR):
+    with located(point.place), user_code.blamed() if point.own else contextlib.nullcontext():
+        if point.versions != (__version__, RESULTS_VERSION):
             raise InputError(
                 f"a worker runs other code (relaygym {__version__}) than this process "
-                f"({point.simulator[0]}); install the same in both, and start them again"
+                f"({point.versions[0]}); install the same in both, and start them again"
             )
-        if entry.kind == OWN:
-            stack.enter_context(user_code.blamed())
-            files = user_code.Files(entry)
-            with files.watched():
-                policy = entry.make(scenario)
-            contents = files.contents()
-        else:
-            policy = entry.make(scenario)
-            contents = entry.contents(policy)
-        if not set(contents) <= set(point.contents):
+        policy = entry.make(entry.load(), scenario)
+        if entry.weights(policy) != point.weights:
             raise InputError("the policy's files are no longer what they were when the sweep began")
-        result, stopped = simulate(policy, point.stop, point.seed, point.symbols, bar or Bar())
-        if scenario.trace is not None and digests.of_file(scenario.trace) != point.trace:
+        reward = point.reward and Reward(point.reward.load(), point.reward.name)
+        objects = {"policy": policy, "reward": reward and reward.function}
+        loaded = [
+            state_digest(objects[code.key], code.package) if code.named else None
+            for code in point.codes
+        ]
+        record = _record(point, policy, reward, bar)
+        policy.warn_if_reward(record["reward_function"])
+        if trace_digest(scenario) != point.trace:
             raise InputError("the trace is no longer what it was when the sweep began")
-    record = result.to_dict()
-    del record["policy"], record["scenario"]  # these hold paths, and the config supplies them
-    return {"stopped": stopped} | record
+    # The first two hold paths, and the config supplies them.
+    return Measured({key: record[key] for key in record if key not in _NOT_FIGURES}, loaded)
+
+
+def _record(point: Point, policy: Policy, reward: Reward | None, bar: Bar) -> Record:
+    if point.stop is None:
+        found = analyze(policy, point.scenario, samples=point.samples, seed=point.seed)
+        return _SIMULATED | {"settled": True} | found.to_dict()
+    result, stopped = simulate(policy, point.stop, point.seed, point.symbols, reward, bar)
+    return {"stopped": stopped} | result.to_dict()

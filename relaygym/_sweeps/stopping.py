@@ -1,8 +1,9 @@
 """How long a point is simulated."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+from relaygym._evaluation.resolution import ERROR_FIGURES
 from relaygym._evaluation.result import Result
 from relaygym._evaluation.simulation import SLOTS, Simulation
 from relaygym._evaluation.tally import FIGURES
@@ -12,6 +13,8 @@ from relaygym._input.rules import Settings, setting
 from relaygym._phy.trace import trace_slots
 from relaygym._policies.base import Policy
 from relaygym._progress import Bar
+from relaygym._reward import Reward
+from relaygym._scenario import Scenario
 from relaygym._sweeps.blocks import items
 
 _FIRST_SLOTS = 20_000
@@ -27,13 +30,13 @@ class Stop(Settings):
     """The `stop:` block.
 
     Attributes:
-        figure: The figures whose intervals must all be tight.
+        figure: The figures whose intervals must all be tight. `fitted` gives the default.
         precision: An interval is tight when both its ends are within this share of the value.
         min_slots: The slots measured before the first look. The total then doubles.
         max_slots: The cap.
     """
 
-    figure: tuple[str, ...] = setting("ber", _FIGURES)
+    figure: tuple[str, ...] = setting(None, rules.optional(_FIGURES))
     precision: float = setting(0.1, rules.number(0, 1))
     min_slots: int = setting(None, rules.optional(SLOTS))
     max_slots: int = setting(None, rules.optional(SLOTS))
@@ -49,25 +52,36 @@ class Stop(Settings):
                 f"min_slots={self.min_slots}: must not exceed max_slots={self.max_slots}"
             )
 
+    def fitted(self, scenario: Scenario, symbols: bool) -> "Stop":
+        """The rule for one point, less the figures that the fixed-rate model does not have."""
+        figures = self.figure or ("ber" if symbols else "ber_bound",)
+        if scenario.target_rate is not None:
+            figures = tuple(name for name in figures if name not in ERROR_FIGURES) or ("outage",)
+        return replace(self, figure=figures)
+
     def reached(self, result: Result) -> bool:
-        """Whether every interval is tight. No errors seen, or nothing measured, is never tight."""
+        """Whether every interval is tight. What is unresolved, or not measured, never is."""
         for name in self.figure:
             value, interval = getattr(result, name), getattr(result, f"{name}_ci")
-            if value is None:
+            if value is None or name in result.unresolved:
                 return False
             if max(value - interval[0], interval[1] - value) > self.precision * abs(value):
                 return False
         return True
 
 
-def simulate(policy: Policy, stop: Stop, seed: int, symbols: bool, bar: Bar) -> tuple[Result, str]:
+def simulate(
+    policy: Policy, stop: Stop, seed: int, symbols: bool, reward: Reward | None, bar: Bar
+) -> tuple[Result, str]:
     """The figures, and why it stopped: `precision`, `max_slots` or `trace_end`."""
     available = trace_slots(policy.scenario)
     first = cap = min(stop.max_slots, available or stop.max_slots)
     if available is None:
         first = stop.min_slots
     # Many replicas are fast in a long run, but their warm-up is wasted on a short one.
-    simulation = Simulation(policy, math.isqrt(first * cap), seed, symbols=symbols, bar=bar)
+    simulation = Simulation(
+        policy, math.isqrt(first * cap), seed, symbols=symbols, reward=reward, bar=bar
+    )
     result = simulation.extend(first)
     while not stop.reached(result):
         if result.slots >= cap:

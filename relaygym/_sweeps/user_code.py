@@ -1,87 +1,95 @@
-"""Loading a user's policy, and noting the files that it is made of.
-
-This is for a process of its own. One that lives on would keep an imported module after its file
-had changed, and would carry the module's state from one point to the next.
-"""
+"""A user's policy or reward, given by name or as an object."""
 
 import contextlib
-import os
-import site
+import dataclasses
+import functools
+import random
 import sys
-import traceback
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
-from relaygym._envs.single import SwitchedMaxLinkEnv
-from relaygym._input.errors import InputError
-from relaygym._network.network import checked_actions
-from relaygym._scenario import Scenario
-from relaygym._sweeps import digests
-from relaygym._sweeps.blocks import located
-from relaygym._sweeps.entries import Entry
-
-_SYSTEM = ("/dev", "/etc", "/proc", "/sys", "/usr/lib", "/usr/share", "~/.cache", "~/.config")
+from relaygym._input.errors import InputError, show
+from relaygym._input.imports import import_attribute, raised
+from relaygym._policies.base import Policy
+from relaygym._sweeps.parcels import Parcel
 
 
-def check(entry: Entry, scenarios: list[tuple[str, Scenario]]) -> list[str]:
-    """Raise unless the policy picks an action at every place; return the hashes of its files."""
-    files = Files(entry)
-    for place, scenario in scenarios:
-        with located(place), blamed():
-            with files.watched():
-                policy = entry.make(scenario)
-            env = SwitchedMaxLinkEnv(observation=policy.observation, **scenario.to_dict())
-            observation = env.reset(seed=0)[0]
-            with files.watched():  # some load their weights on first use
-                action = policy.predict(observation)[0]
-            checked_actions(np.ravel(action), 1, scenario.links)
-    return files.contents()
+@dataclasses.dataclass(frozen=True)
+class Code:
+    """Where a worker finds it.
+
+    Attributes:
+        key: `policy` or `reward`.
+        name: As results state it.
+        source: An object, or `module:attribute` with any path made absolute.
+        search: The folders in which a module is sought first.
+    """
+
+    key: str
+    name: str
+    source: Parcel | str
+    search: tuple[str, ...] = ()
+
+    @classmethod
+    def of_object(cls, key: str, given: Any) -> Self:
+        """The object as it is now."""
+        return cls(key, name_of(given), Parcel(given))
+
+    @classmethod
+    def of_name(cls, key: str, name: str, folder: Path) -> Self:
+        """What `module:attribute` or `file.py:attribute` names, with paths taken from `folder`."""
+        module = name.rpartition(":")[0]
+        if module == "__main__":  # a script or a notebook, which no worker can import
+            return cls(key, name, Parcel(import_attribute(key, name)))
+        source = str(folder / Path(name).expanduser()) if module.endswith(".py") else name
+        return cls(key, name, source, (str(folder), str(Path.cwd())))
+
+    @property
+    def named(self) -> bool:
+        """Whether it is imported, and so read from disk each time."""
+        return isinstance(self.source, str)
+
+    @property
+    def package(self) -> str:
+        """The package that it is imported from, if any."""
+        return self.source.partition(":")[0].split(".")[0] if isinstance(self.source, str) else ""
+
+    def load(self) -> Any:
+        """The object. A process keeps a module that it has imported, so a name needs a new one."""
+        if isinstance(self.source, Parcel):
+            return self.source.open()
+        sys.path[:0] = self.search
+        return import_attribute(self.key, self.source)
 
 
-class Files:
-    """The files that a policy reads. Installed libraries are left out, unless it is in one."""
+def read_reward(given: Any, folder: Path) -> Code | None:
+    """A sweep's `reward`. None is the built-in one."""
+    if isinstance(given, str) and ":" in given and given.isprintable():
+        return Code.of_name("reward", given.strip(), folder)
+    if given is not None and not callable(given):
+        raise InputError(
+            f"reward={show(given)}: must be a function of a relaygym.Slot, "
+            "or name one as file.py:name"
+        )
+    return None if given is None else Code.of_object("reward", given)
 
-    def __init__(self, entry: Entry) -> None:
-        sys.path[:0] = entry.search
-        sys.dont_write_bytecode = True  # bytecode outlives an edit that is made in the same second
-        source = entry.target.rpartition(":")[0]
-        self._own = {source} if source.endswith(".py") else set()
-        self._package = source.split(".")[0]
-        self._others: set[str] = set()
-        self._watching = False
-        sys.addaudithook(self._note)
 
-    @contextlib.contextmanager
-    def watched(self) -> Iterator[None]:
-        """Note what is opened or imported inside."""
-        before, self._watching = set(sys.modules), True
-        try:
-            yield
-        finally:
-            self._watching = False
-        for name in sys.modules.keys() - before:
-            if file := getattr(sys.modules[name], "__dict__", {}).get("__file__"):
-                (self._own if name.split(".")[0] == self._package else self._others).add(file)
+def name_of(given: Any) -> str:
+    """What an object is called in results."""
+    given = given.func if isinstance(given, functools.partial) else given
+    if isinstance(given, Policy):
+        return given.name
+    return getattr(given, "__name__", type(given).__name__)
 
-    def contents(self) -> list[str]:
-        """A hash of each file's name and content."""
-        libraries = os.path.dirname(os.__file__), *site.getsitepackages(), site.USER_SITE
-        skipped = [Path(folder).expanduser() for folder in (*libraries, *_SYSTEM) if folder]
-        paths = [*map(Path, self._own)] + [
-            path
-            for path in map(Path, self._others)
-            if "__pycache__" not in path.parts and not any(map(path.is_relative_to, skipped))
-        ]
-        return sorted({f"{path.name} {digests.of_file(path)}" for path in paths if path.is_file()})
 
-    def _note(self, event: str, arguments: tuple[Any, ...]) -> None:
-        if self._watching and event == "open" and not isinstance(arguments[0], int):
-            path, _, flags = arguments
-            if not flags & (os.O_WRONLY | os.O_RDWR):
-                self._others.add(os.path.abspath(os.fsdecode(path)))
+def prepare_worker(seed: int) -> None:
+    """Make a worker's process run a user's code the same way each time."""
+    sys.dont_write_bytecode = True  # bytecode outlives an edit that is made in the same second
+    random.seed(seed)
+    np.random.seed(divmod(seed, 2**32))  # noqa: NPY002
 
 
 @contextlib.contextmanager
@@ -92,7 +100,4 @@ def blamed() -> Iterator[None]:
     except InputError:
         raise
     except Exception as error:
-        frame = traceback.extract_tb(error.__traceback__)[-1]
-        raise InputError(
-            f"it raised {type(error).__name__}: {error} ({frame.filename}, line {frame.lineno})"
-        ) from None
+        raise InputError(raised(error)) from None

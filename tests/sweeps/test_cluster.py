@@ -12,6 +12,7 @@ from relaygym._cli import main
 
 dask = pytest.importorskip("dask")
 distributed = pytest.importorskip("distributed")
+psutil = pytest.importorskip("psutil")
 
 # Dask probes a route to a public address when it listens on all interfaces, so hosts are explicit.
 NODE = """
@@ -31,6 +32,17 @@ async def serve():
 
 sys.addaudithook(loopback_only)
 asyncio.run(serve())
+"""
+
+# A policy that passes the trial before the sweep, and then never returns.
+STUCK = """
+import itertools, os, pathlib, time
+calls = itertools.count()
+def act(observation):
+    if next(calls) == 2000:
+        pathlib.Path(__file__).with_name(f"{os.getpid()}.pid").touch()
+        time.sleep(600)
+    return 0
 """
 
 
@@ -89,6 +101,9 @@ def test_ctrl_c_frees_the_workers_and_a_lost_scheduler_is_reported(
     cluster, start_sweep, wait_for, tmp_path
 ):
     (address, nodes), config = cluster, tmp_path / "sweep.yaml"
+    (tmp_path / "mine.py").write_text(STUCK)
+    own = tmp_path / "own.yaml"
+    own.write_text("policies: mine.py:act")
     config.write_text(
         "policies: direct\nscenario: {snr_db: 200}\nstop: {min_slots: 1000, max_slots: 1e12}"
     )
@@ -103,6 +118,13 @@ def test_ctrl_c_frees_the_workers_and_a_lost_scheduler_is_reported(
         process.send_signal(signal.SIGINT)
         assert process.wait() == 130
         wait_for(lambda: not busy())
+
+        process = start_sweep(own, "--out", tmp_path / "own", "--scheduler", address)
+        (mark,) = wait_for(lambda: list(tmp_path.glob("*.pid")))
+        process.send_signal(signal.SIGINT)
+        assert process.wait() == 130
+        wait_for(lambda: not psutil.pid_exists(int(mark.stem)) and not busy())
+
         process = start_sweep(*arguments)
         wait_for(busy)
     nodes[0].kill()

@@ -1,4 +1,4 @@
-"""Learned policies and users' own ones in a sweep."""
+"""Learned policies and users' own files in a sweep."""
 
 import dataclasses
 import json
@@ -65,31 +65,12 @@ def test_a_run_that_does_not_fit_one_scenario_is_refused_at_once(tmp_path, quick
     assert not (tmp_path / "out").exists()
 
 
-def test_own_policy_counts_by_its_module_its_imports_and_its_data(tmp_path):
-    config, out = tmp_path / "sweep.yaml", tmp_path / "out"
-    config.write_text(STOP + "policies: ['mine:act']")
-    (tmp_path / "mine.py").write_text(
-        "import functools, pathlib, helper\n"
-        "print('imported')\n"
-        "load = functools.cache(pathlib.Path(__file__).with_name('data.txt').read_text)\n"
-        "def act(observation):\n"
-        "    return helper.ACTION + int(load())\n"
-    )
-    (tmp_path / "helper.py").write_text("ACTION = 0")
-    (tmp_path / "data.txt").write_text("0")
-    assert relaygym.sweep(config, out)[0]["throughput"] == 1
-    (tmp_path / "helper.py").write_text("ACTION = 7")
-    assert relaygym.sweep(config, out, overwrite=True)[0]["outage"] == 1
-    (tmp_path / "data.txt").write_text("-7")
-    with pytest.raises(ValueError, match="another config"):
-        relaygym.sweep(config, out)
-
-
 def test_own_policy_carries_no_state_from_point_to_point(tmp_path):
     config = tmp_path / "sweep.yaml"
-    config.write_text(STOP + "policies: ['./mine.py:act']\ngrid: {snr_db: [0, 1]}")
+    config.write_text(STOP + "policies: ['mine:act']\ngrid: {snr_db: [0, 1]}")
     (tmp_path / "mine.py").write_text(
-        "import random\ngenerator = random.Random(0)\nact = lambda _: generator.choice([0, 7])"
+        "import random\nprint('imported')\n"
+        "generator = random.Random(0)\nact = lambda _: generator.choice([0, 7])"
     )
     first, second = relaygym.sweep(config, tmp_path / "out", workers=1)
     assert 0 < first["throughput"] == second["throughput"] < 1

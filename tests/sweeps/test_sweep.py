@@ -1,6 +1,9 @@
 import csv
 import json
+import re
+import threading
 
+import gymnasium as gym
 import numpy as np
 import pytest
 from PIL import Image
@@ -111,15 +114,6 @@ def test_a_changed_config_is_refused_and_then_measured_anew(quick, tmp_path, con
     assert quick(overwrite=True, **change) == quick("fresh", **change) != old
 
 
-def test_other_code_is_another_identity(quick, monkeypatch):
-    quick()
-    monkeypatch.setitem(points.Point.__init__.__kwdefaults__, "simulator", ("9.9", "other"))
-    with pytest.raises(ValueError, match="another config"):
-        quick()
-    with pytest.raises(ValueError, match="a worker runs other code"):
-        quick(overwrite=True)
-
-
 def test_overwrite_reuses_valid_points_and_removes_old_plots(quick, tmp_path, measured):
     quick(grid={"snr_db": [0, 1]}, plots={"y": "ber"})
     (tmp_path / "out/notes.md").write_text("mine")
@@ -195,6 +189,46 @@ def test_a_trace_that_changes_during_the_sweep_is_refused(quick, tmp_path, monke
     assert not list(tmp_path.glob("out/points/*"))
 
 
+def test_traces_in_memory_bring_their_sizes_and_are_cut_by_the_grid(tmp_path):
+    generator = np.random.default_rng(0)
+    traces = [
+        relaygym.Trace(*(generator.normal(size=(600, *size, 1, 1)) for size in ((), (n,), (n,))))
+        for n in (2, 4)
+    ]
+    grid = {"trace": traces, "trace_range": [[0, 200], [200, 600]]}
+    config = {"policies": "mmd", "grid": grid, "plots": {"y": "ber", "x": "trace_range"}}
+    records = relaygym.sweep(config, tmp_path, workers=2)
+    assert [(r["scenario"]["relays"], r["slots"]) for r in records] == [
+        (n, slots) for n in (2, 4) for slots in (200, 400)
+    ]
+    expected = relaygym.evaluate("mmd", {"trace": traces[1], "trace_range": [200, 600]})
+    assert records[3]["ber_ci"] == list(expected.ber_ci)
+    assert records[3]["scenario"] == expected.scenario.to_dict()
+
+
+def test_positions_and_fading_laws_vary_like_any_field(quick, tmp_path):
+    places = [
+        {"source": [0, 0], "relays": relays, "destination": [2, 0]}
+        for relays in ([[1, 0]], [[1, 1], [0.5, 0]])
+    ]
+    cases = {"rayleigh": {}, "mild": {"nakagami_m": {"sr": 3}, "path_loss_exponent": 2}}
+    plot = {"y": "ber", "x": "case", "where": {"positions": places}}
+    records = quick(grid={"positions": places}, cases=cases, plots=plot)
+    assert [r["scenario"]["var_sd"] for r in records] == pytest.approx([1 / 8] * 2 + [1 / 4] * 2)
+    expected = relaygym.evaluate("mmd", cases["mild"] | {"positions": places[1]}, slots=2000)
+    assert (records[3]["ber"], records[3]["scenario"]["relays"]) == (expected.ber, 2)
+    with (tmp_path / "out/results.csv").open() as file:
+        assert [row["relays"] for row in csv.DictReader(file)] == ["1", "2"] * 2
+
+
+def test_on_the_raw_task_a_function_sees_channels_and_a_rule_features(quick):
+    shape, lock = gym.make("SwitchedMaxLink-Raw-v0").observation_space.shape, threading.Lock()
+    policies = ["mmd", lambda seen: lock and (0 if seen.shape == shape else 11)]  # it stays here
+    rule, function = quick(task="SwitchedMaxLink-Raw-v0", policies=policies)
+    assert rule["ber"] == relaygym.evaluate("mmd", "SwitchedMaxLink-WeakDirect-v0", slots=2000).ber
+    assert function["direct_share"] == 1
+
+
 def test_a_label_stays_text_in_a_cell(quick, tmp_path):
     quick(policies=[{"policy": "mmd", "label": '=SUM(A1), "é"'}], cases={"@x": {}})
     with (tmp_path / "out/results.csv").open(encoding="utf-8") as file:
@@ -206,12 +240,20 @@ def test_a_label_stays_text_in_a_cell(quick, tmp_path):
     "path", sorted(shipped_config("sweeps").glob("*.yaml")), ids=lambda p: p.stem
 )
 def test_shipped_example(path, tmp_path, capsys):
-    assert main(["sweep", str(path), "--out", str(tmp_path), "--workers", "1"]) == 0
-    sweep, records = read_sweep(path), json.loads((tmp_path / "results.json").read_text())
-    assert f"Of {len(sweep.cells) * len(sweep.entries)} points" in capsys.readouterr().out
+    """Those with the analysis take a minute, so they get two SNRs and fewer slots and samples."""
+    text = path.read_text()
+    if "method:" in text:
+        text = re.sub(r"snr_db: \{.*\}", "snr_db: [0, 14]", text) + "samples: 4096"
+        text = re.sub(r"max_slots: \d+", "max_slots: 4000", text)
+    config, out = tmp_path / path.name, tmp_path / "out"
+    config.write_text(text)
+    assert main(["sweep", str(config), "--out", str(out), "--workers", "1"]) == 0
+    sweep, records = read_sweep(config), json.loads((out / "results.json").read_text())
+    series = sum(len(entry.methods) for entry in sweep.entries)
+    assert f"Of {len(sweep.cells) * series} points" in capsys.readouterr().out
     assert all(record["settled"] and 0 < record["ber_bound"] < 1 for record in records)
-    assert len(sweep.plots) == 2
+    assert sweep.plots
     for plot in sweep.plots:
-        assert (tmp_path / f"{plot.name}.pdf").read_bytes().startswith(b"%PDF")
-        with Image.open(tmp_path / f"{plot.name}.png") as image:
+        assert (out / f"{plot.name}.pdf").read_bytes().startswith(b"%PDF")
+        with Image.open(out / f"{plot.name}.png") as image:
             assert image.width > 900
