@@ -28,9 +28,9 @@ Estimates = dict[str, Estimate]
 
 
 def estimate(record: Record, figure: str) -> Estimate:
-    """One figure of one point. That of an unsettled point may be biased, so it proves nothing."""
+    """One figure of one point. If it is unresolved, or its point unsettled, it proves nothing."""
     value = record[figure]
-    if value is None or not record["settled"]:
+    if value is None or not record["settled"] or figure in record["unresolved"]:
         return Estimate(math.nan if value is None else value, 0, math.inf)
     return Estimate(value, *(record.get(f"{figure}_ci") or (value, value)))
 
@@ -80,7 +80,7 @@ def ratios(top: Points, bottom: Points, figure: str, bottom_figure: str | None =
         top.values(figure).items(), top.records, bottom.records, strict=True
     ):
         names = figure, bottom_figure or figure
-        if names == ("ber", "ber") and min(a["bit_errors"], b["bit_errors"]) < FEW_ERRORS:
+        if names == ("ber", "ber") and not (_counted(a) and _counted(b)):
             names, place = ("ber_bound", "ber_bound"), f"{place} (bound)"
         found[place] = estimate(a, names[0]).over(estimate(b, names[1]))
     return found
@@ -137,6 +137,10 @@ def crossing(snrs: Sequence[float], curve: Sequence[Estimate]) -> Estimate:
         -math.inf if highs[0] > 1 else next(iter(rises(highs)), snrs[-1]),
         math.inf if lows[-1] <= 1 else next(reversed(rises(lows)), snrs[0]),
     )
+
+
+def _counted(record: Record) -> bool:
+    return record["bit_errors"] >= FEW_ERRORS and "ber" not in record["unresolved"]
 
 
 def _place(record: Record) -> str:

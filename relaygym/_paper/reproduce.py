@@ -2,7 +2,6 @@
 
 import dataclasses
 import os
-from typing import Any
 
 from relaygym._evaluation.simulation import SLOTS
 from relaygym._files import json_text
@@ -10,6 +9,7 @@ from relaygym._paper.claims import judge
 from relaygym._paper.verdicts import markdown
 from relaygym._sweeps.config import read_sweep
 from relaygym._sweeps.run import completed
+from relaygym._tables.table import Table
 from relaygym._tasks import shipped_config
 
 
@@ -21,7 +21,7 @@ def reproduce(
     overwrite: bool = False,
     slots: int | None = None,
     progress: bool = False,
-) -> list[dict[str, Any]]:
+) -> Table:
     """Run the sweeps of configs/paper, each into a subfolder of `out`, and judge the claims.
 
     Args:
@@ -30,7 +30,7 @@ def reproduce(
     The other arguments are those of `sweep`.
 
     Returns:
-        The records of claims.json, one per claim.
+        The records of claims.json, one per claim, in a list that prints as a table.
     """
     sweeps = {p.stem: read_sweep(p) for p in sorted(shipped_config("paper").glob("*.yaml"))}
     if slots is not None:
@@ -44,4 +44,4 @@ def reproduce(
         claims = judge(records)
         folder.write("claims.json", json_text(claims))
         folder.write("claims.md", markdown(claims))
-    return claims
+    return Table(claims, ("paper", "test", "measured", "verdict"), label="claim")

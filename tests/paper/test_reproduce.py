@@ -63,14 +63,18 @@ def test_crossing():
 
 
 def test_few_errors_are_compared_by_the_bound_and_unsettled_points_prove_nothing():
-    def point(errors, ber, bound, settled=True):
+    def point(errors, ber, bound, settled=True, unresolved=()):
         figures = {"bit_errors": errors, "ber": ber, "ber_bound": bound, "settled": settled}
-        return figures | {"scenario": {"snr_db": 8.0}}
+        return figures | {"scenario": {"snr_db": 8.0}, "unresolved": unresolved}
 
     top = Points([point(1000, 6, 20)])
     assert ratios(top, Points([point(100, 2, 4)]), "ber") == {"8 dB": (3, 3, 3)}
     assert ratios(top, Points([point(99, 2, 4)]), "ber") == {"8 dB (bound)": (5, 5, 5)}
     assert estimate(point(1000, 6, 20, settled=False), "ber") == (6, 0, math.inf)
+    thin = Points([point(1000, 2, 4, unresolved=["ber"])])
+    assert ratios(top, thin, "ber") == {"8 dB (bound)": (5, 5, 5)}
+    thin = Points([point(10, 2, 4, unresolved=["ber", "ber_bound"])])
+    assert ratios(top, thin, "ber") == {"8 dB (bound)": (5, 0, math.inf)}
 
 
 def test_reproduce_at_three_snrs(tmp_path, monkeypatch, capsys):
