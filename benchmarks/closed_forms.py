@@ -1,6 +1,7 @@
 """Error and outage rates that are known as integrals, to hold `analyze` to.
 
-All are for alike relays. The sums run over a grid that is even in the logarithm of an energy.
+All are for alike relays; `exact_chain` takes unlike ones.
+The sums run over a grid that is even in the logarithm of an energy.
 """
 
 import collections
@@ -13,8 +14,8 @@ from scipy.special import ndtr
 from relaygym import Scenario
 from relaygym._phy.constellation import codebook
 
-_STEP = 0.01
-_ENERGY = np.exp(np.arange(-25, 12, _STEP))
+STEP = 0.01
+ENERGY = np.exp(np.arange(-25, 25, STEP))
 
 
 def _pair_error(distance):
@@ -29,7 +30,7 @@ def _lengths(scenario):
     return lengths, np.bincount(group, book.weights)
 
 
-def _bound(scenario, energy):
+def union_bound(scenario, energy):
     """The union bound of one transmit antenna whose signal arrives with `energy`."""
     lengths, weights = _lengths(scenario)
     return np.minimum(_pair_error(energy[..., None] * lengths) @ weights, 0.5)
@@ -64,37 +65,37 @@ def _one_antenna_law(scenario):
 def one_antenna_bound(scenario: Scenario) -> float:
     """`ber_bound` of Max-Link with one antenna, under Rayleigh, Rician or Nakagami fading."""
     law = _one_antenna_law(scenario)
-    picked = law.pdf(_ENERGY) * _wins(scenario, law.cdf(_ENERGY)) * _ENERGY * _STEP
-    return 2 * picked @ _bound(scenario, _ENERGY)
+    picked = law.pdf(ENERGY) * _wins(scenario, law.cdf(ENERGY)) * ENERGY * STEP
+    return 2 * picked @ union_bound(scenario, ENERGY)
 
 
 def one_antenna_pep(scenario: Scenario) -> float:
     """`pep` of the same."""
-    law, worst = _one_antenna_law(scenario), _pair_error(_ENERGY * _lengths(scenario)[0][0])
-    picked = law.pdf(_ENERGY) * _wins(scenario, law.cdf(_ENERGY)) * _ENERGY * _STEP
+    law, worst = _one_antenna_law(scenario), _pair_error(ENERGY * _lengths(scenario)[0][0])
+    picked = law.pdf(ENERGY) * _wins(scenario, law.cdf(ENERGY)) * ENERGY * STEP
     return picked @ (worst * (2 - worst))
+
+
+def estimated_bound(scenario: Scenario) -> float:
+    """`ber_bound` of the same with BPSK, Rayleigh fading and imperfect CSI.
+
+    Only the part of the true channel that is in phase with its estimate carries the bit.
+    """
+    error = scenario.csi_beta * scenario.energy ** (1 - scenario.csi_alpha)
+    law, trust = stats.expon(scale=scenario.energy + error), 1 / (1 + error / scenario.energy)
+    picked = law.pdf(ENERGY) * _wins(scenario, law.cdf(ENERGY)) * ENERGY * STEP
+    in_phase = stats.norm(trust * np.sqrt(ENERGY[:, None]), np.sqrt(trust * error / 2))
+    above = (np.arange(400) + 0.5) / 40
+    bounds = in_phase.cdf(0)[:, 0] / 2 + in_phase.pdf(above) @ _pair_error(4 * above**2) / 40
+    return 2 * picked @ bounds
 
 
 def two_sets_bound(scenario: Scenario) -> float:
     """`ber_bound` of `qn` with one antenna and two at each relay, which sends from the better."""
     law, part = stats.gamma(2, scale=scenario.energy), (np.arange(200) + 200.5) / 400
-    picked = law.pdf(_ENERGY) * _wins(scenario, law.cdf(_ENERGY)) * _ENERGY * _STEP
-    sending = _bound(scenario, _ENERGY[:, None] * part).mean(axis=1)
-    return picked @ (_bound(scenario, _ENERGY) + sending)
-
-
-def one_relay_bound(scenario: Scenario, switch: float) -> float:
-    """`ber_bound` of `switched:S` with one antenna, one relay and room for one set."""
-    direct = stats.expon(scale=2 * scenario.energy * scenario.var_sd)
-    errors, moves = [], []
-    for variance, needed in ((scenario.var_sr, switch), (scenario.var_rd, min(switch, 1))):
-        hop = stats.expon(scale=scenario.energy * variance)
-        picked = hop.pdf(_ENERGY) * direct.cdf(_ENERGY / needed)
-        picked += direct.pdf(_ENERGY) * hop.cdf(_ENERGY * needed)
-        errors.append(picked * _ENERGY * _STEP @ _bound(scenario, _ENERGY))
-        moves.append(hop.mean() / (hop.mean() + needed * direct.mean()))
-    empty, full = moves[1] / sum(moves), moves[0] / sum(moves)
-    return (empty * errors[0] + full * errors[1]) / (1 - empty * moves[0])
+    picked = law.pdf(ENERGY) * _wins(scenario, law.cdf(ENERGY)) * ENERGY * STEP
+    sending = union_bound(scenario, ENERGY[:, None] * part).mean(axis=1)
+    return picked @ (union_bound(scenario, ENERGY) + sending)
 
 
 def norm_rule_bound(scenario: Scenario) -> float:
@@ -103,11 +104,11 @@ def norm_rule_bound(scenario: Scenario) -> float:
     The energy along one difference and that across it are independent gamma variables.
     """
     size, power = scenario.antennas, scenario.energy / scenario.antennas
-    along = _ENERGY[::10, None]
+    along = ENERGY[::10, None]
     across = stats.gamma(size**2 - size, scale=power).ppf((np.arange(2000) + 0.5) / 2000)
     wins = _wins(scenario, stats.gamma(size**2, scale=power).cdf(along + across)).mean(axis=1)
     lengths, weights = _lengths(scenario)
-    density = stats.gamma(size, scale=power).pdf(along[:, 0]) * along[:, 0] * 10 * _STEP
+    density = stats.gamma(size, scale=power).pdf(along[:, 0]) * along[:, 0] * 10 * STEP
     return 2 * (density * wins) @ _pair_error(along * lengths) @ weights
 
 
@@ -126,6 +127,17 @@ def direct_bound(scenario: Scenario) -> float:
             line = scale * (mean.conj() @ np.linalg.solve(matrix, mean)).real
             total += weight * np.exp(-line) / np.linalg.det(matrix) / 128
     return total
+
+
+def nakagami_direct_bound(scenario: Scenario) -> float:
+    """`ber_bound` of `direct` with BPSK, two antennas and m > 1, in the limit of a high SNR.
+
+    Errors then need the two columns to cancel. For one row |g₁ ± g₂|² has the density ∫p² at 0,
+    where p is that of |g|².
+    """
+    law = stats.gamma(scenario.nakagami_m, scale=1 / scenario.nakagami_m)
+    at_zero = law.pdf(ENERGY) ** 2 @ ENERGY * STEP / scenario.energy
+    return at_zero**2 * _pair_error(4 * ENERGY) @ ENERGY**2 * STEP
 
 
 def link_outage(scenario: Scenario, rate: float, energy: float) -> float:

@@ -14,6 +14,7 @@ import numpy as np
 
 import relaygym
 from benchmarks import closed_forms as exact
+from benchmarks.exact_chain import switched_bound
 from relaygym import Scenario
 from relaygym._evaluation.resolution import UnresolvedWarning
 from relaygym._policies.max_link import SwitchedMaxLink
@@ -37,6 +38,7 @@ def _direct_outage(scenario: Scenario) -> float:
 
 
 _ONE, _FIXED = {"antennas": 1}, {"var_sd": 0, "target_rate": 1}
+_UNLIKE = {"var_sr": [2, 1, 0.3], "var_rd": [0.2, 1, 3]}
 CASES = [
     Case("mmd", _ONE | {"relays": 10, "snr_db": 21}, "ber_bound", exact.one_antenna_bound),
     Case("mmd", _ONE | {"modulation": "16qam", "snr_db": 70}, "pep", exact.one_antenna_pep),
@@ -46,15 +48,29 @@ CASES = [
     Case("qn", {"modulation": "qpsk", "snr_db": 98}, "ber_bound", exact.norm_rule_bound),
     Case(
         "switched:5",
-        _ONE | {"relays": 1, "buffer_packets": 1, "var_rd": 0.1, "snr_db": 95},
+        _ONE | _UNLIKE | {"modulation": "8psk", "snr_db": 64},
         "ber_bound",
-        functools.partial(exact.one_relay_bound, switch=5),
+        functools.partial(switched_bound, switch=5),
+    ),
+    Case(
+        "switched:0.5",
+        _ONE | _UNLIKE | {"relay_antennas": 3, "snr_db": 37},
+        "ber_bound",
+        functools.partial(switched_bound, switch=0.5),
     ),
     Case(
         "direct",
         {"rician_k": 3, "antenna_correlation": 0.6, "snr_db": 98},
         "ber_bound",
         exact.direct_bound,
+    ),
+    Case("direct", {"nakagami_m": 3, "snr_db": 96}, "ber_bound", exact.nakagami_direct_bound),
+    Case("mmd", _ONE | {"csi_beta": 1, "snr_db": 76}, "ber_bound", exact.estimated_bound),
+    Case(
+        "mmd",
+        _ONE | {"relays": 10, "csi_beta": 1, "csi_alpha": 0.5, "snr_db": 42},
+        "ber_bound",
+        exact.estimated_bound,
     ),
     Case("qn", _ONE | _FIXED | {"snr_db": 66}, "outage", exact.max_link_outage),
     Case("outage:1", _FIXED | {"snr_db": 19}, "outage", exact.max_link_outage),

@@ -10,7 +10,7 @@ from relaygym._analysis import formulas, laws
 from relaygym._analysis.memory import shows_memory
 from relaygym._analysis.played import solve_played
 from relaygym._analysis.ranked import solve_ranked
-from relaygym._analysis.rankings import NEVER, Ranking, ranking_of
+from relaygym._analysis.rankings import NEVER, ranking_of
 from relaygym._analysis.solution import Solution
 from relaygym._chain.states import NotCoveredError, States, require_memoryless
 from relaygym._evaluation.groups import stack_to_play
@@ -98,7 +98,7 @@ def analyze(
         operations=formulas.operation_counts(scenario),
         **solution.figures,
     )
-    _warn_if_unresolved(analysis, plain=_ranking(made, states) is None)
+    _warn_if_unresolved(analysis, _obstacle(made, states))
     return analysis
 
 
@@ -126,17 +126,19 @@ def _keeps_memory(policy: Policy, sign: str) -> NotCoveredError:
     )
 
 
-def _ranking(policy: Policy, states: States) -> Ranking | None:
-    """The policy's ranking, if importance sampling covers it and its channels."""
-    ranking = ranking_of(policy, states.levels) if laws.describes(policy.scenario) else None
-    return ranking if ranking is not None and (ranking.tiers < NEVER).any() else None
+def _obstacle(policy: Policy, states: States) -> str | None:
+    """What keeps importance sampling from this policy and its channels, if anything does."""
+    ranking = ranking_of(policy, states.levels)
+    if ranking is None or not (ranking.tiers < NEVER).any():
+        return "this policy"
+    return laws.obstacle(policy.scenario)
 
 
 def _solve(
     policy: Policy, states: States, samples: int | None, seed: int, bar: Bar, rough: bool = False
 ) -> Solution:
-    ranking = _ranking(policy, states)
-    if ranking is None:
+    ranking = ranking_of(policy, states.levels)
+    if ranking is None or _obstacle(policy, states):
         return solve_played(policy, states, samples, seed, bar)
     with threadpool_limits(1, "blas"):  # the order of a sum must not depend on the cores
         return solve_ranked(
@@ -144,12 +146,12 @@ def _solve(
         )
 
 
-def _warn_if_unresolved(analysis: Analysis, plain: bool) -> None:
+def _warn_if_unresolved(analysis: Analysis, obstacle: str | None) -> None:
     if analysis.unresolved:
-        cause = "Importance sampling does not cover this policy or these channels, and too" * plain
+        cause = f"Importance sampling does not cover {obstacle}, and too" if obstacle else "Too"
         warnings.warn(
-            f"{analysis.policy}: unresolved: {', '.join(analysis.unresolved)}. {cause or 'Too'} "
-            f"few of {analysis.samples:,} samples met the fades that matter, so the value may be "
+            f"{analysis.policy}: unresolved: {', '.join(analysis.unresolved)}. {cause} few of "
+            f"{analysis.samples:,} samples met the rare slots that matter, so the value may be "
             "far off, and its interval too. Use more samples",
             UnresolvedWarning,
             stacklevel=3,

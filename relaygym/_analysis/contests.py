@@ -84,6 +84,7 @@ class Contest:
         middle = self._at(below, 1.0)
         log_middle = _log(middle)
         own = bins / np.where(middle > 0, middle, 1)[:, :, None]  # a link is not its own rival
+        own = _bins_outermost(own)
         switch = self._ranking.switch
         if switch is None:
             return [
@@ -98,6 +99,7 @@ class Contest:
         passes = np.array([self._at(below[0], 1 / each) for each in needed])
         yields = np.array([self._at(above, 1 / each).T for each in needed])
         both = np.concatenate([own * passes[:, :, None], own[:, :, [CHOSEN]] * yields], axis=2)
+        both = _bins_outermost(both)
         sums = [_sums(_product(counts, log_middle), both) for counts in parts]
         return [
             (each[:, :, :VALUES], np.einsum("tg,tgv->tv", counts, each[:, :, VALUES:]))
@@ -143,6 +145,11 @@ def _product(counts: Array, logs: Array) -> Array:
     """(tiers, bins) the product of each group's function, taken `counts` times."""
     exponent = counts @ logs
     return np.exp(exponent, out=np.zeros(exponent.shape), where=exponent > _LOG_TINY)
+
+
+def _bins_outermost(values: Array) -> Array:
+    """The same array, laid out so that `_sums` need not copy it each time."""
+    return np.ascontiguousarray(values.swapaxes(0, 1)).swapaxes(0, 1)
 
 
 def _sums(factors: Array, values: Array) -> Array:

@@ -7,8 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import xlogy
 
+from relaygym._input.errors import show
 from relaygym._jit import Array
 from relaygym._phy import gram, layout
+from relaygym._phy.channels import error_variance
 from relaygym._phy.constellation import codebook
 from relaygym._scenario import Scenario
 
@@ -19,18 +21,19 @@ _LARGEST_POWER = 1e13
 _LARGEST_CORRELATION = 0.999
 # Beyond these the weights of Nakagami samples vary too much.
 _LEAST_M = 0.7
-_LARGEST_SPREAD = 100
+_LARGEST_SPREAD = math.log(100)
 
 
 @dataclass(frozen=True)
 class Law:
-    """A link's G as `sets` independent M×M blocks, each with independent entries.
+    """A link's G, as the nodes estimate it: `sets` independent M×M blocks of independent entries.
 
     Correlated antennas have independent entries in the eigenbases of their two arrays. No metric
     depends on the receiver's basis, and the transmitter's only turns the differences.
 
     Attributes:
         power: The mean of an entry's squared magnitude, transmit energy included.
+        error: The part of `power` that is the estimate's error.
     """
 
     antennas: int
@@ -40,6 +43,7 @@ class Law:
     rician_k: float = 0.0
     correlation: float = 0.0
     nakagami_m: float = 1.0
+    error: float = 0.0
 
     @functools.cached_property
     def _eigen(self) -> tuple[Array, Array]:
@@ -56,6 +60,11 @@ class Law:
     def variance(self) -> Array:
         """(M, M) the scattered power."""
         return self.power / (self.rician_k + 1) * np.outer(self._eigen[0], self._eigen[0])
+
+    @property
+    def unknown(self) -> float:
+        """The variance of a true entry, given its estimate."""
+        return self.error * max(0.0, 1 - self.error / float(self.variance[0, 0]))
 
     @functools.cached_property
     def differences(self) -> Array:
@@ -104,38 +113,53 @@ def hops(scenario: Scenario) -> Array:
 def link_laws(scenario: Scenario) -> list[Law]:
     """The law of each link, in action order."""
     variance = layout.per_block(scenario, scenario.var_sd, scenario.var_sr, scenario.var_rd)
-    power = variance * layout.antenna_energy(scenario)
+    blocks = [0, *range(1, len(variance), scenario.antenna_sets)]
+    powers, errors = (
+        (each * layout.antenna_energy(scenario))[blocks].tolist()
+        for each in (variance, error_variance(scenario))
+    )
     k_factors, shapes = (np.broadcast_to(v, 3) for v in (scenario.rician_k, scenario.nakagami_m))
     return [
         Law(
             scenario.antennas,
             scenario.modulation,
             1 if hop == DIRECT else scenario.antenna_sets,
-            float(each),
-            float(k_factors[hop]),
+            power + error,
+            float(k_factors[hop] / (1 + (error and (1 + k_factors[hop]) * error / power))),
             scenario.antenna_correlation if scenario.antennas > 1 else 0.0,
             float(shapes[hop]),
+            error,
         )
-        for hop, each in zip(
-            hops(scenario), [power[0], *power[1 :: scenario.antenna_sets]], strict=True
-        )
+        for hop, power, error in zip(hops(scenario), powers, errors, strict=True)
     ]
 
 
-def describes(scenario: Scenario) -> bool:
-    """Whether `link_laws` is the whole truth about a slot, and the tilts reach its fades."""
-    if scenario.csi_beta > 0 or (scenario.antenna_correlation and scenario.antenna_sets > 1):
-        return False
-    return scenario.antennas == 1 or all(map(_within_reach, set(link_laws(scenario))))
+def obstacle(scenario: Scenario) -> str | None:
+    """The fields with which `link_laws` is not the whole truth, or the tilts miss the fades."""
+    own = set(link_laws(scenario))
+    mimo, estimated = scenario.antennas > 1, scenario.csi_beta > 0
+    correlated, shapes = any(law.correlation for law in own), {law.nakagami_m for law in own}
+    too_spread = mimo and (min(shapes) < _LEAST_M or max(map(_spread, own)) > _LARGEST_SPREAD)
+    for names, applies in {
+        ("csi_beta", "target_rate"): estimated and scenario.target_rate is not None,
+        ("csi_beta", "nakagami_m"): estimated and shapes != {1},
+        ("csi_beta", "antenna_correlation"): estimated and correlated,
+        ("antenna_correlation", "relay_antennas"): (
+            scenario.antenna_correlation > 0 and scenario.antenna_sets > 1
+        ),
+        ("antenna_correlation", "nakagami_m"): correlated and shapes != {1},
+        ("antenna_correlation",): mimo and scenario.antenna_correlation > _LARGEST_CORRELATION,
+        ("nakagami_m", "antennas", "relay_antennas"): too_spread,
+        ("snr_db",): mimo and max(law.power for law in own) > _LARGEST_POWER,
+    }.items():
+        if applies:
+            return " with ".join(f"{name}={show(getattr(scenario, name))}" for name in names)
+    return None
 
 
-def _within_reach(law: Law) -> bool:
-    if law.power > _LARGEST_POWER or law.correlation > _LARGEST_CORRELATION:
-        return False
+def _spread(law: Law) -> float:
+    """The log of the mean squared weight, where normal samples stand in for Nakagami ones."""
     m = law.nakagami_m
-    if m < _LEAST_M or (m != 1 and law.correlation):
-        return False
-    # Normal samples stand in for Nakagami ones. This is the log of an entry's mean squared weight.
-    spread = math.lgamma(2 * m - 1) - 2 * math.lgamma(m)
-    spread += 2 * m * math.log(m) - (2 * m - 1) * math.log(2 * m - 1)
-    return law.sets * law.antennas**2 * spread <= math.log(_LARGEST_SPREAD)
+    each = math.lgamma(2 * m - 1) - 2 * math.lgamma(m)
+    each += 2 * m * math.log(m) - (2 * m - 1) * math.log(2 * m - 1)
+    return law.sets * law.antennas**2 * each

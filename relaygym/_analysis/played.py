@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from relaygym._analysis.rankings import ranking_of
 from relaygym._analysis.solution import BATCHES, Solution, batch_sizes, rare_figures, solve
 from relaygym._chain.samples import sample_count, sample_slots
 from relaygym._chain.states import States
@@ -38,7 +39,9 @@ def solve_played(
     rare = rare_figures(scenario, isinstance(policy, Outage | DrainFirst | BufferAware))
     unseen = dict.fromkeys(("outage", "throughput", "reward"), 1)
     unseen["direct_share"] = scenario.var_sd > 0
-    return solve(scenario, states, means_without, samples, rare, unseen)
+    ranking = ranking_of(policy, states.levels)
+    feeds_relays = ranking is not None and ranking.feeds_relays
+    return solve(scenario, states, means_without, samples, rare, unseen, feeds_relays)
 
 
 def _play(

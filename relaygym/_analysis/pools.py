@@ -10,10 +10,12 @@ from scipy.special import erfc
 
 from relaygym._analysis import laws
 from relaygym._analysis.laws import Law, packed_grams
+from relaygym._analysis.mismatch import true_outcome
 from relaygym._analysis.rate_tilt import RateTilt
 from relaygym._analysis.tilts import DistanceTilt, NormTilt, Tilt
 from relaygym._jit import Array
 from relaygym._phy import gram
+from relaygym._phy.constellation import codebook
 
 # What a sample adds if its link is chosen: 1, then whether the set moved or the link was down,
 # then the figures of a set that moved.
@@ -68,7 +70,12 @@ class Link(NamedTuple):
         per_difference = searches * (3 + 0.25 * entries) + 4 * (self.target_rate is None)
         ranks = (law.antennas - 1) * entries * 100 * bool(self.least_rate or self.target_rate)
         choice = self.selects * 40 * law.sets
-        return 250 + 45 * blocks * entries + len(law.weights) * per_difference + ranks + choice
+        vectors = len(codebook(law.modulation, law.antennas).vectors)
+        truth = bool(law.error) * (
+            150 * blocks * entries + vectors * (80 + vectors * (6 + entries))
+        )
+        drawing = 250 + 45 * blocks * entries
+        return drawing + len(law.weights) * per_difference + ranks + choice + truth
 
 
 class Sampler:
@@ -97,7 +104,7 @@ class Sampler:
 
     def _draw(self, generator: np.random.Generator, count: int) -> tuple[Array, Array]:
         link, law = self._link, self._law
-        grams, weight = self._weighted(generator, count)
+        channels, grams, weight = self._weighted(generator, count)
         whole = grams.sum(axis=2)
         norm, distance, values = np.trace(whole), np.empty(count), np.zeros((VALUES, count))
         if link.needs_distances:
@@ -127,9 +134,11 @@ class Sampler:
             values[PEP] = worst if link.hop == laws.DIRECT else worst * (2 - worst)
             gram.fill_loss(values[BOUND], link.packet_bits, values[LOSS])
         usable &= values[LOSS] <= link.most_loss
+        if law.error:
+            values[[BOUND, LOSS, RATE]] = true_outcome(law, channels, link.packet_bits, generator)
         return np.maximum(metric, 1e-300) * usable, values * weight
 
-    def _weighted(self, generator: np.random.Generator, count: int) -> tuple[Array, Array]:
+    def _weighted(self, generator: np.random.Generator, count: int) -> tuple[Array, Array, Array]:
         if self._link.selects:  # `_best_of` needs independent samples
             counts = generator.multinomial(count, self._chances)
         else:
@@ -154,7 +163,7 @@ class Sampler:
                 logs = np.log(ratio) + logs.reshape(len(ratio), -1, count).sum(axis=1)
                 ratio = np.exp(np.clip(logs, -600, 600))
             density += share * ratio.mean(axis=0)
-        return grams, 1 / density
+        return channels, grams, 1 / density
 
 
 def _tilts(link: Link, law: Law) -> list[tuple[float, Tilt]]:
@@ -166,7 +175,10 @@ def _tilts(link: Link, law: Law) -> list[tuple[float, Tilt]]:
     ]
     norms = [*(size * math.expm1(each / size) for each in nats), *map(math.expm1, nats)]
     per_norm = float((np.abs(law.differences) ** 2).sum(axis=1).min()) / size
-    errors = [each / per_norm for each in _ERRING_DISTANCES] * (link.target_rate is None)
+    nearest, farthest = (each / per_norm for each in _ERRING_DISTANCES)
+    # An estimate's error adds to the noise, and its power carries no signal.
+    farthest *= (1 + 2 * size * law.unknown) * (law.error / law.unknown if law.unknown else 1) ** 2
+    errors = [nearest, farthest] * (link.target_rate is None)
     reach = link.margin * min([0.2 * link.weakest, *errors, *(0.3 * each for each in norms)])
     focus = max([0, *errors, *(4 * each for each in norms)])
 

@@ -18,6 +18,7 @@ from relaygym._progress import Bar
 from relaygym._scenario import Scenario
 
 _BINS = 4096
+_MERGED = 4  # the jackknife uses only differences, for which bins this much wider will do
 _PILOT = 2**14
 _FEWEST, _USUAL = 2**11, 2**18
 _WORK = 8e9  # about nanoseconds, but counted, so that a seed gives the same figures anywhere
@@ -48,19 +49,19 @@ def solve_ranked(
     most = _WORK / sum(link.work for link in kinds)
     first = int(np.clip(2 ** math.floor(math.log2(most / 8)), _FEWEST, _USUAL))
     pilot = min(_PILOT, first // 4)
-    contest = Contest(
-        ranking,
-        np.array([groups.index(key) if key in groups else -1 for key in keys]),
-        np.array([hop for _, hop in groups]),
-        _edges(kinds, pilot, seed),
-    )
+    members = np.array([groups.index(key) if key in groups else -1 for key in keys])
+    group_hops, edges = np.array([hop for _, hop in groups]), _edges(kinds, pilot, seed)
+    fine, coarse = (Contest(ranking, members, group_hops, edges[::each]) for each in (1, _MERGED))
     sums = np.zeros((len(kinds), BATCHES, _BINS + 1, pools.VALUES))
     rare = rare_figures(scenario, ranking.least_rate > 0 or ranking.most_loss < 1)
 
     def means_without(left_out: int | None) -> Array:
         kept = np.einsum("kibv,i->kbv", sums, np.arange(BATCHES) != left_out)
-        picks = contest.picks(kept[[kinds.index(link) for link, _ in groups]])
-        return _means(scenario, states, picks)
+        kept = kept[[kinds.index(link) for link, _ in groups]]
+        if left_out is None:
+            return _means(scenario, states, fine.picks(kept))
+        merged = np.add.reduceat(kept, [0, *range(1, _BINS, _MERGED)], axis=1)
+        return _means(scenario, states, coarse.picks(merged))
 
     done, wanted = 0, samples or first
     while True:
@@ -71,7 +72,7 @@ def solve_ranked(
                 sums[index] += _histograms(kinds, index, pilot, seed, done, step)
                 bar.advance(step)
             done += step
-        solution = solve(scenario, states, means_without, done, rare, {})
+        solution = solve(scenario, states, means_without, done, rare, {}, ranking.feeds_relays)
         excess = max((_half_width(solution, each) for each in rare), default=0) / _PRECISION
         wanted = int(min(1.2 * done * excess**2 + first, most)) // first * first
         if samples or rough or excess <= 1 or wanted < 1.3 * done:
@@ -118,7 +119,8 @@ def _edges(kinds: tuple[Link, ...], count: int, seed: int) -> Array:
         [each for link in kinds for each, _ in _sampler(link).chunks(generator, count)]
     )
     logs = np.log(metric[metric > 0]) if metric.any() else np.zeros(1)
-    return np.quantile(logs, np.linspace(0, 1, _BINS + 1)) + 1e-12 * np.arange(_BINS + 1)
+    places = np.linspace(0, len(logs) - 1, _BINS + 1)
+    return np.interp(places, np.arange(len(logs)), np.sort(logs)) + 1e-12 * np.arange(_BINS + 1)
 
 
 @functools.lru_cache(maxsize=16)

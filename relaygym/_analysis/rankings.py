@@ -33,6 +33,13 @@ class Ranking(NamedTuple):
     switch: float | None = None
     fall_through: bool = False
 
+    @property
+    def feeds_relays(self) -> bool:
+        """Whether it has any chance to put a set into an empty relay."""
+        direct, receiving = self.tiers[0, :2]
+        can_fail = self.least_rate > 0 or self.most_loss < 1
+        return bool(receiving < NEVER and (receiving <= direct or can_fail))
+
 
 def ranking_of(policy: Policy, levels: Array) -> Ranking | None:
     """How `policy` ranks links at each of `levels`, or None if it is not known to rank them."""

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from relaygym._chain.states import States
+from relaygym._chain.states import States, relay_kinds
 from relaygym._chain.stationary import long_run_shares
 from relaygym._evaluation import tally
 from relaygym._evaluation.intervals import bounded_interval
@@ -17,6 +17,7 @@ from relaygym._scenario import Scenario
 
 BATCHES = 16
 
+_WAITS = ("delay", "queue_length")
 _FIGURES = [name for name in tally.FIGURES if name in Figures.__dataclass_fields__]
 
 
@@ -47,6 +48,7 @@ def solve(
     samples: int,
     rare: tuple[str, ...],
     unseen: Mapping[str, float],
+    feeds_relays: bool,
 ) -> Solution:
     """Solve the chain on all samples, and once more without each batch.
 
@@ -55,6 +57,7 @@ def solve(
             out; from all batches but the one given.
         rare: The figures that may be unresolved.
         unseen: By figure, how many samples may be of a kind that none showed.
+        feeds_relays: Whether the policy is known to use every relay now and then.
     """
     shares, means = _long_run(means_without(None), states)
     without = np.array([_long_run(means_without(i), states)[1] for i in range(BATCHES)])
@@ -73,15 +76,23 @@ def solve(
         figures[f"{name}_ci"] = min(value, max(ends[0], low)), max(value, min(ends[1], float(high)))
         if name in rare and (value == 0 or not is_resolved(*sums)):
             figures["unresolved"] += (name,)
+    # However seldom a relay is used, the sets in it count in full.
+    kinds = relay_kinds(scenario, symmetric=True)
+    for own in np.unique(kinds)[:, None] == kinds:
+        fed = pseudo[:, tally.COLUMNS + 1 + np.flatnonzero(own)].sum(axis=1)
+        in_use = feeds_relays or (shares @ states.levels[:, own]).any()
+        if in_use and not is_resolved(fed, pseudo[:, tally.SLOTS]):
+            figures["unresolved"] += ("queue_length",) if figures["delay"] is None else _WAITS
+            break
     return Solution(shares, figures, samples)
 
 
 def _long_run(means: Array, states: States) -> tuple[Array, Array]:
-    """The stationary distribution, and the mean tally of one slot."""
+    """The stationary distribution, and the mean row of `means` under it."""
     sources, actions = np.nonzero(means[:, tally.COLUMNS :])
     chances, targets = means[sources, tally.COLUMNS + actions], states.next[sources, actions]
     shares = long_run_shares(sparse.csr_array((chances, (sources, targets)), (len(states),) * 2))
-    mean = (shares[:, None] * means[:, : tally.COLUMNS]).sum(axis=0)
+    mean = (shares[:, None] * means).sum(axis=0)
     # Little's law: the waits of the sets delivered in a slot add up to the mean queue. Sets that
     # never leave are not among the delivered.
     mean[tally.DELAY] = mean[tally.QUEUED] if mean[tally.STORED] > 0 else 0

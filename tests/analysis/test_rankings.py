@@ -69,6 +69,10 @@ def test_a_ranking_chooses_as_its_rule_does(name, fields):
         ("buffer-aware:1.5", {"buffer_packets": 6, "var_sd": 0.2, "target_rate": 1}),
         ("buffer-state", {"buffer_packets": 8, "var_sd": 0, "target_rate": 1.2}),
         ("max-max", {"var_sr": [1, 0.4]}),
+        ("switched:1", {"csi_beta": 2, "relay_antennas": 4, "rician_k": [1, 3, 0]}),
+        ("outage:1", {"csi_beta": 0.3, "csi_alpha": 0, "antennas": 1, "modulation": "16qam"}),
+        ("qn", {"csi_beta": 0.5, "modulation": "qpsk", "var_sd": 0, "var_rd": [1, 3]}),
+        ("greedy", {"csi_beta": 0.5}),
         ("greedy", {}),
         ("greedy", {"target_rate": 2}),
     ],
@@ -77,7 +81,7 @@ def test_importance_sampling_agrees_with_playing_the_rule(name, fields):
     scenario = Scenario(relays=2, snr_db=5, **fields)
     policy = relaygym.make_policy(name, scenario)
     states = States(scenario, policy.symmetric)
-    assert laws.describes(scenario)
+    assert laws.obstacle(scenario) is None
     assert ranking_of(policy, states.levels) is not None
     ranked, played = (
         relaygym.analyze(policy, samples=2**16),

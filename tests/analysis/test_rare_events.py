@@ -69,7 +69,7 @@ def test_the_intervals_hold():
     rows = np.concatenate(
         [
             rare_events.errors(case.policy, case, range(15), 2**13)
-            for case in (rare_events.CASES[i] for i in (1, 8))
+            for case in (rare_events.CASES[i] for i in (1, -3))
         ]
     )
     # Of 30 intervals at 95%, six or more miss with a chance of 0.003.
@@ -107,9 +107,14 @@ def test_the_reported_samples_and_seed_repeat_a_default_run():
     [
         (rare_events.OwnMaxLink, {"snr_db": 30}, ("ber_bound", "pep")),
         (rare_events.OwnMaxLink, {"snr_db": 30, "target_rate": 1}, ("outage",)),
-        ("mmd", {"snr_db": 30, "csi_beta": 0.1}, ("ber_bound", "pep")),
+        ("mmd", {"snr_db": 30, "csi_beta": 0.1, "target_rate": 1}, ("outage",)),
         ("mmd", {"snr_db": 40, "nakagami_m": 0.5}, ("ber_bound", "pep")),
-        ("outage:1", {"snr_db": 60, "csi_beta": 0.1}, ("ber_bound", "pep", "outage")),
+        (
+            "outage:1",
+            {"snr_db": 60, "csi_beta": 0.1, "nakagami_m": 2},
+            ("ber_bound", "pep", "outage", "delay", "queue_length"),
+        ),
+        (rare_events.OwnMaxLink, {"snr_db": 0, "var_rd": [1, 1, 1e-6]}, ("delay", "queue_length")),
         ("mmd", {"antennas": 1, "relays": 12, "snr_db": 300}, ("ber_bound", "pep")),
     ],
 )
@@ -118,6 +123,30 @@ def test_what_is_out_of_reach_is_flagged_with_one_warning(policy, fields, names)
         analysis = relaygym.analyze(policy, fields, samples=2**12)
     assert (analysis.unresolved, len(caught), caught[0].filename) == (names, 1, __file__)
     assert analysis.to_dict()["unresolved"] == list(names)
+
+
+@pytest.mark.parametrize(
+    "fields",
+    [
+        {"csi_beta": 0.01, "nakagami_m": 2},
+        {"csi_beta": 0.01, "antenna_correlation": 0.2},
+        {"antenna_correlation": 0.2, "relay_antennas": 4},
+        {"antenna_correlation": 0.2, "nakagami_m": 2},
+        {"nakagami_m": 50},
+        {"snr_db": 200},
+    ],
+)
+def test_the_warning_names_the_fields_that_rule_out_importance_sampling(fields):
+    names = " with ".join(f"{key}=\\S+" for key in fields)
+    with pytest.warns(UnresolvedWarning, match=f"does not cover {names}"):
+        relaygym.analyze("mmd", {"snr_db": 40, "relays": 1} | fields, samples=2**10)
+
+
+def test_relays_that_are_hardly_ever_used_still_hold_their_sets():
+    """Feeding and draining are alike, so the buffers are half full: 3 sets in all."""
+    analysis = relaygym.analyze("switched:1", {"var_sd": 1e6, "snr_db": -30}, samples=2**14)
+    assert analysis.queue_length == pytest.approx(3)
+    assert analysis.unresolved == ()
 
 
 def test_a_share_near_1_gets_the_interval_of_its_shortfall():
