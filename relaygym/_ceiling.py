@@ -106,7 +106,7 @@ def ceiling(
     starts = sizing.first_slots(scenario, keys, lengths) - skipped * (scenario.trace is not None)
     keys, starts, lengths = (each[lengths > 0] for each in (keys, starts, lengths))
     warn_of_channels(scenario)
-    warn_of_short_stretches(scenario, int(lengths[0]))
+    warn_of_short_stretches(scenario, slots // len(keys))
     size = min(sizing.largest_group(scenario), 1 << (_GROUP_TOTALS // len(hindsight)).bit_length())
     groups = [slice(first, first + size) for first in range(0, len(keys), size)]
     with progress_bar(progress) as bar:

@@ -11,7 +11,7 @@ from relaygym._input.errors import InputError, show
 from relaygym._input.positions import MAX_VARIANCE, MIN_VARIANCE, POSITIONS, Positions
 from relaygym._input.rules import Settings, optional, setting
 from relaygym._traces import sources
-from relaygym._traces.shapes import HOPS
+from relaygym._traces.shapes import HOPS, MAX_ANTENNAS, MAX_RELAY_ANTENNAS, MAX_RELAYS
 from relaygym._traces.trace import Trace
 
 BITS_PER_SYMBOL = {"bpsk": 1, "qpsk": 2, "8psk": 3, "16qam": 4}
@@ -68,9 +68,9 @@ class Scenario(Settings):
         path_loss_exponent: With `positions`, a link's variance is its length to minus this.
     """
 
-    relays: int = setting(None, optional(rules.integer(1, 256)))
-    antennas: int = setting(None, optional(rules.integer(1, 12)))
-    relay_antennas: int = setting(None, optional(rules.integer(1, 1024)))
+    relays: int = setting(None, optional(rules.integer(1, MAX_RELAYS)))
+    antennas: int = setting(None, optional(rules.integer(1, MAX_ANTENNAS)))
+    relay_antennas: int = setting(None, optional(rules.integer(1, MAX_RELAY_ANTENNAS)))
     buffer_packets: int = setting(4, rules.integer(1, 16_384))
     modulation: str = setting("bpsk", rules.choice(*BITS_PER_SYMBOL))
     packet_symbols: int = setting(100, rules.integer(1, 100_000))

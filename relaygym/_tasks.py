@@ -14,6 +14,7 @@ from relaygym._input.yaml_reader import read_config
 from relaygym._observation import KIND, scenario_of
 from relaygym._scenario import Scenario
 from relaygym._traces.sources import is_label
+from relaygym._traces.trace import Trace
 
 DEFAULT_TASK = "SwitchedMaxLink-v0"
 EPISODE_SLOTS = 1000
@@ -63,6 +64,8 @@ def read_task(task: str | os.PathLike[str]) -> tuple[dict[str, Any], dict[str, A
     path = find_config(name)
     if name.removeprefix("relaygym:") in TASKS:
         path = shipped_config("tasks", TASKS[name.removeprefix("relaygym:")] + ".yaml")
+    elif path.suffix.lower() in (".npz", ".mat"):
+        raise InputError(f"{name} is no task. If it holds channels, give it as the field trace")
     elif not path.exists() and path.suffix.lower() not in (".yaml", ".yml"):
         raise InputError(f"{unknown('task', name, TASKS)}, or a YAML file")
     config = read_config(path, ["scenario", "observation", "train"])
@@ -91,7 +94,9 @@ def load_task(task: str | os.PathLike[str] = DEFAULT_TASK, /, **changes: Any) ->
 
 
 def as_scenario(source: Any) -> Scenario:
-    """A scenario from whatever names one: itself, a task, a dict of fields, an env or None."""
+    """From whatever names a scenario: itself, a task, a dict of fields, an env, a Trace or None."""
+    if isinstance(source, Trace):
+        return Scenario(trace=source)
     if source is None or isinstance(source, Mapping):
         return Scenario(**(source or {}))
     return load_task(source) if isinstance(source, str | os.PathLike) else scenario_of(source)

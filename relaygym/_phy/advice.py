@@ -10,13 +10,14 @@ import numpy as np
 
 from relaygym._input.errors import show
 from relaygym._scenario import Scenario
-from relaygym._traces import statistics
+from relaygym._traces import sources, statistics
 from relaygym._traces.statistics import USUAL_SNR_DB, decibels
 
 HOPELESS_DB, ABSURD_DB = -10, 60
 
 # With stretches of this many memories, the variance between them is about a tenth too small.
 _MEMORIES_PER_STRETCH = 5
+_FEW_RELAYS = 16
 _OF_THE_FADING = (
     "doppler",
     "doppler_model",
@@ -51,6 +52,7 @@ def warn_of_channels(scenario: Scenario) -> None:
     if trace is not None:
         if ignored := _overridden(scenario):
             _warn(f"{', '.join(ignored)}: no effect on the channels, which come from the trace")
+        _warn_of_swapped_axes(scenario)
         gains, other_way = trace.mean_gains, "normalise the trace"
     elif scenario.positions is not None:
         gains = scenario.var_sd, np.array(scenario.var_sr), np.array(scenario.var_rd)
@@ -85,6 +87,17 @@ def warn_of_short_stretches(scenario: Scenario, stretch: int) -> None:
             f"independent, too short for the trace's memory of about {memory:,.0f} slots. Measure "
             f"at least {np.ceil(_MEMORIES_PER_STRETCH * memory / stretch):.0f} times as many slots",
             subject=trace.digest,
+        )
+
+
+def _warn_of_swapped_axes(scenario: Scenario) -> None:
+    """With one antenna and no direct link, arrays of (relays, slots) have a trace's shapes too."""
+    assert scenario.trace is not None
+    slots = len(sources.opened(scenario.trace))
+    if scenario.relays > max(slots, _FEW_RELAYS):
+        _warn(
+            f"the trace has {scenario.relays} relays and only {slots} slots. If its arrays have "
+            "the slots last, convert it with `relaygym trace FILE --slots-last --out NEW_FILE`"
         )
 
 

@@ -13,6 +13,7 @@ HOPS = ("sd", "sr", "rd")
 AXES = ("slot", "relay", "rx", "tx")
 SLOTS_LAST = "slots-last"
 MAX_MAGNITUDE = 1e6
+MAX_RELAYS, MAX_ANTENNAS, MAX_RELAY_ANTENNAS = 256, 12, 1024
 
 Shape = tuple[int, ...]
 Order = tuple[str, ...] | str
@@ -69,11 +70,16 @@ def whole_shapes(shapes: Mapping[str, Shape]) -> dict[str, Shape]:
             raise InputError(f"{hop} has shape {shape}, but must be ({_MEANING[hop]})")
         whole[hop] = shape + (1,) * (axes - len(shape))
     _, relays, wide, antennas = whole["sr"]
-    if wide % antennas:
-        raise InputError(
-            f"sr has shape {shapes['sr']}, but must be ({_MEANING['sr']}), "
-            "with relay_antennas a multiple of antennas"
-        )
+    for broken, rule in (
+        (wide % antennas, "relay_antennas a multiple of antennas"),
+        (relays > MAX_RELAYS, f"at most {MAX_RELAYS} relays"),
+        (wide > MAX_RELAY_ANTENNAS, f"at most {MAX_RELAY_ANTENNAS:,} relay_antennas"),
+        (antennas > MAX_ANTENNAS, f"at most {MAX_ANTENNAS} antennas"),
+    ):
+        if broken:
+            raise InputError(
+                f"sr has shape {shapes['sr']}, but must be ({_MEANING['sr']}), with {rule}"
+            )
     for hop, needed in (("rd", (relays, antennas, wide)), ("sd", (antennas, antennas))):
         if hop in whole and whole[hop][1:] != needed:
             raise InputError(

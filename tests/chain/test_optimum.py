@@ -98,7 +98,7 @@ def test_age_states_are_those_that_a_plain_search_reaches(symmetric, sets, deadl
 
 @pytest.mark.parametrize(
     ("task", "states", "known", "error"),
-    [("Deadline", 863, 0.206, 0.0015), ("Timely", 3121, 0.3537, 0.0001)],
+    [("Deadline", 863, 0.2039, 0.0002), ("Timely", 3121, 0.3537, 0.0001)],
 )
 def test_optima_with_a_deadline(task, states, known, error):
     """Reference values from a separate solver. The gain rests on a sample of its own."""

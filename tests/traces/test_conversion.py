@@ -12,6 +12,7 @@ from PIL import Image
 from scipy import sparse, special
 from scipy.io import savemat
 
+import relaygym
 from relaygym import Scenario, Trace
 from relaygym._traces.statistics import correlation_slots
 
@@ -203,3 +204,21 @@ def test_bad_options(tmp_path, monkeypatch, cli, arguments, message):
     status, printed, error = cli("trace", "h.npz", *arguments.split())
     assert (status, printed) == (2, "")
     assert message in error
+
+
+def test_slots_last_is_noticed_where_the_shapes_alone_would_pass(tmp_path, cli):
+    """With one antenna and no direct link, (relays, slots) reads as many relays and few slots."""
+    arguments = "evaluate", "--policy", "mmd", "--set", "var_sd=0", "--set"
+    for slots, status in ((300, 2), (100, 0)):
+        savemat(tmp_path / f"{slots}.mat", {"sr": np.ones((5, slots)), "rd": np.ones((5, slots))})
+        result = cli(*arguments, f"trace={tmp_path / f'{slots}.mat'}")
+        assert result[0] == status
+        assert "--slots-last" in result[2]
+
+
+def test_a_trace_given_as_the_scenario(tmp_path):
+    trace = drawn(relays=2)
+    assert relaygym.evaluate("mmd", trace).scenario == Scenario(trace=trace)
+    trace.save(tmp_path / "h.npz")
+    with pytest.raises(ValueError, match=r"h\.npz is no task.*the field trace"):
+        relaygym.evaluate("mmd", tmp_path / "h.npz")
