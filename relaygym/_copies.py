@@ -9,6 +9,7 @@ import collections
 import contextlib
 import copy
 import functools
+import sys
 import types
 from typing import Any, TypeVar
 
@@ -19,6 +20,7 @@ T = TypeVar("T")
 
 _SHARED = (type, types.ModuleType, gym.Env, gym.vector.VectorEnv, gym.Space)
 _SHARED_BY_NAME = {"BaseAlgorithm", "VecEnv", "Stack"}  # by name, so that none need be imported
+_MOST_ITEMS = 1024  # a larger global is a table or a model, and no memory
 
 
 class Copier:
@@ -32,6 +34,7 @@ class Copier:
     def __init__(self, seeds: np.random.SeedSequence | None = None) -> None:
         self.twins: dict[int, Any] = {}
         self.seeds = seeds
+        self._scopes: dict[int, dict[str, Any]] = {}  # by `id`, the copy of a module's globals
         self._originals: list[Any] = []  # kept alive, so that no `id` is used twice
 
     def __call__(self, value: T) -> T:
@@ -55,6 +58,8 @@ class Copier:
         if isinstance(value, _SHARED) or _SHARED_BY_NAME & {each.__name__ for each in kind.__mro__}:
             return
         if hasattr(kind, "__del__"):  # it holds a file or the like
+            return
+        if isinstance(value, np.ndarray) and not value.flags.writeable:
             return
         if kind is tuple:
             self.twins[key] = tuple(map(self, value))
@@ -90,30 +95,50 @@ class Copier:
             self.twins[id(value)] = copy.deepcopy(value)
 
     def _copy_function(self, function: types.FunctionType) -> None:
-        """Its closure is copied. Of its globals, only envs that have a twin are replaced."""
-        names = function.__globals__
-        moved = {
-            name: self.twins[id(found)]
-            for name in function.__code__.co_names
-            if hasattr(type(found := names.get(name)), "unwrapped") and id(found) in self.twins
-        }
-        if not (moved or function.__closure__ or function.__defaults__):
+        """Its closure is copied, and in a user's module those globals that may be a memory."""
+        names, used = function.__globals__, _used_names(function.__code__)
+        own = [name for name in used if name in names] if _is_users(names) else []
+        moved = [name for name in own if self._moves(names[name], names)]
+        held = function.__closure__ or function.__defaults__ or function.__kwdefaults__
+        if not (moved or held):
             return
+        scope = self._scopes.setdefault(id(names), dict(names)) if moved else names
         old = function.__closure__ or ()
         new = [cell for cell in old if id(cell) not in self.twins]
         self.twins |= {id(cell): types.CellType() for cell in new}
         cells = tuple(self.twins[id(cell)] for cell in old)
-        twin = types.FunctionType(
-            function.__code__, names | moved if moved else names, closure=cells
-        )
+        twin = types.FunctionType(function.__code__, scope, closure=cells)
         self.twins[id(function)] = functools.update_wrapper(twin, function)
-        twin.__defaults__, twin.__kwdefaults__ = (
-            self(function.__defaults__),
-            function.__kwdefaults__,
-        )
+        twin.__dict__ = self(vars(function)) if own else dict(vars(function))
+        twin.__defaults__ = self(function.__defaults__)
+        twin.__kwdefaults__ = self(function.__kwdefaults__)
+        scope.update({name: self(names[name]) for name in moved})
         for cell in new:
             with contextlib.suppress(ValueError):  # a cell may be empty
                 self.twins[id(cell)].cell_contents = self(cell.cell_contents)
+
+    def _moves(self, value: Any, names: dict[str, Any]) -> bool:
+        """Whether a global is copied. A number is, because the function may assign to its name."""
+        if isinstance(value, list | dict | set | collections.deque | np.ndarray):
+            return (value.size if isinstance(value, np.ndarray) else len(value)) <= _MOST_ITEMS
+        if hasattr(type(value), "unwrapped"):
+            return id(value) in self.twins
+        if isinstance(value, types.FunctionType):
+            return _is_users(value.__globals__)
+        plain = int | float | str | tuple | np.generic | np.random.Generator | None
+        return isinstance(value, plain) or type(value).__module__ == names.get("__name__")
+
+
+def _used_names(code: types.CodeType) -> list[str]:
+    inner = [each for each in code.co_consts if isinstance(each, types.CodeType)]
+    return [*code.co_names, *(name for each in inner for name in _used_names(each))]
+
+
+def _is_users(names: dict[str, Any]) -> bool:
+    """Whether these are the globals of a script, a notebook or a module that is not installed."""
+    package = str(names.get("__name__")).partition(".")[0]
+    known = package in sys.stdlib_module_names or package in ("relaygym", "relaygym_agents")
+    return package == "__main__" or not (known or "-packages" in str(names.get("__file__")))
 
 
 def own_copy(value: T) -> T:

@@ -3,6 +3,7 @@
 import abc
 import copy
 import inspect
+import random
 from collections.abc import Callable
 from typing import Any, Self
 
@@ -90,10 +91,24 @@ class FunctionPolicy(Foreign):
     def _remembers(self, rows: list[Any]) -> bool:
         """Whether earlier calls change its answers, in a trial on copies of it."""
         running = own_copy(self._function)
-        return running is not self._function and any(
-            not np.array_equal(running(own_copy(row)), own_copy(self._function)(own_copy(row)))
-            for row in (rows * _TRIAL_CALLS)[:_TRIAL_CALLS]
-        )
+        if running is self._function:
+            return False
+        for seed, row in enumerate((rows * _TRIAL_CALLS)[:_TRIAL_CALLS]):
+            running, answer = _tried(running, row, seed)
+            if not np.array_equal(answer, _tried(self._function, row, seed)[1]):
+                return True
+        return False
+
+
+def _tried(function: Any, row: Any, seed: int) -> tuple[Any, Any]:
+    """A copy of a function, and its answer. The draws are fixed, lest they pass for a memory."""
+    states = random.getstate(), np.random.get_state()  # noqa: NPY002
+    twin = Copier(np.random.SeedSequence(seed))(function)
+    try:
+        return twin, twin(own_copy(row))
+    finally:
+        random.setstate(states[0])
+        np.random.set_state(states[1])  # noqa: NPY002
 
 
 class ModelPolicy(Foreign):

@@ -1,5 +1,6 @@
 """Policies that remember: each row stays one replica's, and each run starts afresh."""
 
+import random
 import threading
 
 import gymnasium as gym
@@ -86,9 +87,32 @@ def test_a_function_with_a_memory_is_copied_for_each_replica():
     assert slot == 0
 
 
-def test_a_function_that_only_takes_notes_is_called_itself():
-    notes = []
-    figures(lambda seen: notes.append(seen) or 0, None, slots=128, warmup_slots=0)
+@pytest.mark.parametrize(
+    "cell",
+    [
+        "slot = 0\ndef count():\n    global slot\n    slot += 1\n    return slot",
+        "past = []\ndef count():\n    past.append(0)\n    return len(past)",
+        "past = np.zeros(1)\ndef count():\n    past[0] += 1\n    return past[0]",
+        "class Box: n = 0\nbox = Box()\ndef count():\n    box.n += 1\n    return box.n",
+        "def count():\n    count.n.append(0)\n    return len(count.n)\ncount.n = []",
+    ],
+)
+def test_so_is_one_whose_memory_is_in_a_notebooks_globals(cell):
+    names = {"__name__": "__main__", "np": np}
+    exec(f"{cell}\ndef alternate(seen):\n    return 1 if count() % 2 else 4", names)
+    assert figures(names["alternate"], None, slots=1280)[1:] == [1, 0.5, 0]
+    assert names["count"]() == 1
+
+
+@pytest.mark.parametrize("draw", [lambda: 0, random.random])
+def test_a_function_that_only_takes_notes_or_draws_is_called_itself(draw):
+    notes, generator = [], np.random.default_rng(0)
+
+    def policy(seen):
+        notes.append(seen)
+        return 0 if draw() + generator.random() < 0.7 else 7
+
+    figures(policy, None, slots=128, warmup_slots=0)
     assert len(notes) == 128
 
 
