@@ -22,7 +22,7 @@ TITLES = {
     "invalid_rate": "Share of forbidden actions",
     "multiplications": "Multiplications per slot",
     "nakagami_m": "Nakagami m",
-    "outage": "Outage (share of idle slots)",
+    "outage": "Outage (share of slots)",
     "path_loss_exponent": "Path-loss exponent",
     "pep": "PEP",
     "per": "Packet error rate",
@@ -45,19 +45,27 @@ _SIZES = (4.5, 7.5, 6, 6)  # an open marker shows around a full one in the same 
 
 
 def series_of(plot: Plot, names: Sequence[str]) -> list[tuple[Curve, str, str, dict[str, Any]]]:
-    """Each curve's figures, with a label and a look. A policy keeps its marker where it can."""
+    """Each curve's figures, with a label and a look.
+
+    Where it can, the first thing that differs, such as the policy, sets the colour and the marker,
+    and the rest sets the line.
+    """
     pairs = list(itertools.product(plot.curves, names))
-    policies = list(dict.fromkeys(curve.policy for curve in plot.curves))
-    variants = list(dict.fromkeys((curve.variant, name) for curve, name in pairs))
-    by_policy = 1 < len(policies) <= len(_MARKERS) and 1 < len(variants) <= len(_LINES)
+    several = len({curve.policy for curve in plot.curves}) > 1
+    labels = [
+        [curve.policy] * (several or not curve.variant)
+        + [*curve.variant, TITLES[name] if len(names) > 1 else None]
+        for curve, name in pairs
+    ]
+    firsts = list(dict.fromkeys(first for first, *_ in labels))
+    rests = list(dict.fromkeys(tuple(rest) for _, *rest in labels))
+    grouped = 1 < len(firsts) <= len(_MARKERS) and 1 < len(rests) <= len(_LINES)
     series = []
-    for index, (curve, name) in enumerate(pairs):
+    for index, ((curve, name), parts) in enumerate(zip(pairs, labels, strict=True)):
         lap, marker = divmod(index, len(_MARKERS))
         line = (lap + marker % 2) % len(_LINES)  # neighbours often coincide, so they alternate
-        if by_policy:
-            line, marker = variants.index((curve.variant, name)), policies.index(curve.policy)
-        parts = [curve.policy] if len(policies) > 1 or not curve.variant else []
-        parts += [*curve.variant, TITLES[name] if len(names) > 1 else None]
+        if grouped:
+            line, marker = rests.index(tuple(parts[1:])), firsts.index(parts[0])
         look = {
             "color": COLOURS[marker],
             "marker": _MARKERS[marker],

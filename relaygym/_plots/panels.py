@@ -54,7 +54,7 @@ def draw(plot: Plot, records: Sequence[Record]) -> Figure:
     both = len(set(map(analysed, shown))) == 2
     if both:
         bound = any("ber" in names and "ber_bound" not in names for names in panels)
-        words = "lines: analysis (for the BER, its union bound)" if bound else "lines: analysis"
+        words = "lines: analysis (BER: union bound)" if bound else "lines: analysis"
         notes[words] = Line2D([], [], color="0.45")
         notes["markers: simulation"] = Line2D([], [], color="0.45", marker="o", ls="")
     for number, names in enumerate(panels, 1):

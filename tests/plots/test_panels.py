@@ -99,6 +99,13 @@ def test_curves_differ_without_colour(policies, relays):
     assert len({(line.get_marker(), line.get_fillstyle()) for line in curves}) == policies * relays
 
 
+def test_the_first_field_sets_the_colour_and_the_second_the_line():
+    grid = {"relays": [2, 3], "buffer_packets": [2, 4, 8], "snr_db": [0, 1]}
+    curves = lines(draw(planned({"y": "ber"}, grid=grid), [record(0.1)] * 12), "curve")
+    assert [line.get_color() for line in curves] == ["#000000"] * 3 + ["#0072B2"] * 3
+    assert [line.get_linestyle() for line in curves] == ["-", "--", ":"] * 2
+
+
 def test_values_that_are_not_numbers_become_categories():
     figure = draw(planned({"y": "ber"}, grid={"deadline": [None, 4]}), [record(0.1), record(0.2)])
     assert [label.get_text() for label in figure.axes[0].get_xticklabels()] == ["none", "4"]
