@@ -1,0 +1,41 @@
+"""Helpers for a trainer that should read tasks, check settings and write files as relaygym does.
+
+`relaygym_agents` needs nothing else beyond `relaygym`'s own names, so it can be copied and changed.
+
+| Names | For |
+|---|---|
+| `TASKS`, `DEFAULT_TASK`, `read_task`, `shipped_config` | the ids, and a task's two blocks |
+| `rules`, `unknown` | checking settings, with the usual messages |
+| `as_reward` | a function or `file.py:name` as a checked reward with a `name` |
+| `write_atomic`, `PARTIAL_SUFFIX`, `json_text`, `csv_text` | files that a crash leaves whole |
+| `read_npz` | arrays from a file, never unpickled |
+| `progress_bar`, `Bar` | progress on a terminal |
+| `Array` | the type of a NumPy array |
+"""
+
+from relaygym._files import PARTIAL_SUFFIX, csv_text, json_text, write_atomic
+from relaygym._input import rules
+from relaygym._input.arrays import read_npz
+from relaygym._input.errors import unknown
+from relaygym._jit import Array
+from relaygym._progress import Bar, progress_bar
+from relaygym._reward import as_reward
+from relaygym._tasks import DEFAULT_TASK, TASKS, read_task, shipped_config
+
+__all__ = [
+    "DEFAULT_TASK",
+    "PARTIAL_SUFFIX",
+    "TASKS",
+    "Array",
+    "Bar",
+    "as_reward",
+    "csv_text",
+    "json_text",
+    "progress_bar",
+    "read_npz",
+    "read_task",
+    "rules",
+    "shipped_config",
+    "unknown",
+    "write_atomic",
+]
