@@ -1,5 +1,6 @@
-"""Learned selectors: training, run folders and shipped weights. Only training needs torch."""
+"""Learned selectors: training, run folders and shipped weights. Playing needs only NumPy."""
 
 from .launch import train
+from .summary import scores
 
-__all__ = ["train"]
+__all__ = ["scores", "train"]

@@ -1,4 +1,4 @@
-"""The networks, written once for NumPy and torch alike.
+"""The networks, written once for NumPy and torch alike. Arrays have the batch as their last axis.
 
 Both give a score per action and a value. Each score starts from the action's expected reward in
 this slot, times a learned factor. So training begins near `greedy`, and learns what buffers are
@@ -13,75 +13,89 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .inputs import LINK, PRESENT, REWARD, SHARED, Inputs
+from .inputs import Inputs
+from .layers import Layers, layer_shapes
 
 _ABSENT_SCORE = -1e4
 
 
 class Backend(NamedTuple):
-    """The operations that NumPy and torch spell differently."""
+    """The operations that NumPy and torch spell differently. `relu` works in place."""
 
-    linear: Callable[..., Any]
     relu: Callable[[Any], Any]
     amax: Callable[[Any, int], Any]
-    concatenate: Callable[[Any, int], Any]
+    concatenate: Callable[[Any], Any]
 
 
-def _numpy_linear(x: Any, weight: Any, bias: Any) -> Any:
-    return (x.reshape(-1, x.shape[-1]) @ weight.T + bias).reshape(*x.shape[:-1], -1)
-
-
-NUMPY = Backend(_numpy_linear, lambda x: np.maximum(x, 0), np.amax, np.concatenate)
+NUMPY = Backend(Layers.relu, np.amax, np.concatenate)
 
 
 def shapes(kind: str, width: int, inputs: Inputs, relays: int) -> dict[str, tuple[int, ...]]:
     """The shape of each array of weights. Layers named `…_out` are the heads."""
     if kind == "mlp":
         layers = {
-            "first": (width, inputs.length(relays)),
+            "first": (width, inputs.shared + relays * inputs.per_relay),
             "second": (width, width),
             "action_out": (2 * relays + 2, width),
         }
     else:
         layers = {
-            "shared_in": (width, SHARED),
+            "shared_in": (width, inputs.shared),
             "relay_in": (width, inputs.per_relay),
-            "pool": (width, 2 * width + SHARED),
+            "pool": (width, 2 * width + inputs.shared),
             "spread": (width, width),
             "relay_mix": (width, width),
             "shared_mix": (width, width),
             "relay_out": (2, width),
             "shared_out": (2, width),
         }
-    layers["value_out"] = (1, width)
-    found: dict[str, tuple[int, ...]] = {"greed": (1,)}
-    for name, shape in layers.items():
-        found |= {f"{name}_weight": shape, f"{name}_bias": shape[:1]}
-    return found
+    return {"greed": (1,)} | layer_shapes(layers | {"value_out": (1, width)})
 
 
-def forward(
-    weights: Mapping[str, Any], inputs: Any, per_relay: int, ops: Backend
-) -> tuple[Any, Any]:
-    """Scores (batch, 2N + 2) and values (batch, 1) for inputs (batch, length)."""
-
-    def layer(name: str, x: Any) -> Any:
-        return ops.linear(x, weights[f"{name}_weight"], weights[f"{name}_bias"])
-
-    shared, relays = inputs[:, :SHARED], inputs[:, SHARED:].reshape(len(inputs), -1, per_relay)
-    if "first_weight" in weights:
-        summary = ops.relu(layer("second", ops.relu(layer("first", inputs))))
+def forward(layer: Layers, batch: Any, inputs: Inputs, ops: Backend = NUMPY) -> tuple[Any, Any]:
+    """Scores (2N + 2, batch) and values (batch,) for inputs (length, batch)."""
+    shared, relays, start = inputs.split(batch)
+    if "first_weight" in layer.weights:
+        summary = ops.relu(layer("second", ops.relu(layer("first", batch[: -len(start)]))))
         scores = layer("action_out", summary)
     else:
-        present = relays[:, :, PRESENT : PRESENT + 1]
-        each = ops.relu(layer("relay_in", relays) + layer("shared_in", shared)[:, None]) * present
-        pooled = [each.sum(1) / present.sum(1), ops.amax(each, 1), shared]
-        whole = ops.relu(layer("pool", ops.concatenate(pooled, 1)))
-        each = ops.relu(layer("relay_mix", each) + layer("spread", whole)[:, None])
+        present = relays[inputs.present]
+        padded = not present.all()
+        each = ops.relu(layer("relay_in", relays, layer("shared_in", shared)))
+        each = each * present if padded else each
+        pooled = [each.sum(1) / present.sum(0), ops.amax(each, 1), shared]
+        whole = ops.relu(layer("pool", ops.concatenate(pooled)))
+        each = ops.relu(layer("relay_mix", each, layer("spread", whole)))
         summary = ops.relu(layer("shared_mix", whole))
-        hops = layer("relay_out", each) * present + _ABSENT_SCORE * (1 - present)
-        own = layer("shared_out", summary)
-        scores = ops.concatenate([own[:, :1], hops[:, :, 0], hops[:, :, 1], own[:, 1:]], 1)
-    direct = shared[:, REWARD : REWARD + 1]
-    rewards = [direct, relays[:, :, REWARD], relays[:, :, LINK + REWARD], 0 * direct]
-    return scores + weights["greed"] * ops.concatenate(rewards, 1), layer("value_out", summary)
+        hops, own = layer("relay_out", each), layer("shared_out", summary)
+        hops = hops * present + _ABSENT_SCORE * (1 - present) if padded else hops
+        scores = ops.concatenate([own[:1], hops[0], hops[1], own[1:]])
+    return scores + layer.weights["greed"] * start, layer("value_out", summary)[0]
+
+
+def backward(layer: Layers, inputs: Inputs, by_scores: Any, by_values: Any) -> Mapping[str, Any]:
+    """A loss's gradient by each layer's weights, from those by the last `forward`'s outputs."""
+    seen, back = layer.inputs, layer.back
+    by_summary = back("value_out", by_values[None])
+    if "first_weight" in layer.weights:
+        by_summary += back("action_out", by_scores)
+        by_first = back("second", by_summary * (seen["action_out"] > 0))
+        layer.learn("first", by_first * (seen["second"] > 0))
+        return layer.gradients
+
+    each, present = seen["relay_mix"], seen["relay_in"][inputs.present]
+    width, relays, _ = each.shape
+    by_summary += back("shared_out", by_scores[[0, -1]])
+    by_mixed = back("relay_out", by_scores[1:-1].reshape(2, relays, -1) * present)
+    by_mixed *= seen["relay_out"] > 0
+    by_whole = back("shared_mix", by_summary * (seen["shared_out"] > 0))
+    by_whole += back("spread", by_mixed.sum(1))
+    by_pooled = back("pool", by_whole * (seen["spread"] > 0))
+    by_each = back("relay_mix", by_mixed)
+    by_each += (by_pooled[:width] / present.sum(0))[:, None]
+    largest = each == seen["pool"][width : 2 * width, None]
+    by_each += by_pooled[width : 2 * width, None] * largest
+    by_each *= each > 0
+    layer.learn("relay_in", by_each)
+    layer.learn("shared_in", by_each.sum(1))
+    return layer.gradients

@@ -3,9 +3,8 @@
 import warnings
 from pathlib import Path
 
-from relaygym import Scenario
-from relaygym._input.errors import InputError, unknown
-from relaygym._tasks import TASKS
+from relaygym import InputError, Scenario
+from relaygym.toolkit import TASKS, unknown
 
 from .run import Run, load_selector
 from .selector import Selector
@@ -20,7 +19,7 @@ def load_pretrained(
 ) -> Selector:
     """The named weights, or without a name those of the task nearest to the scenario."""
     if name is None:
-        name, changed = _nearest(scenario)
+        name, changed = _nearest(scenario, observation)
         if changed:
             warnings.warn(
                 f"pretrained: no weights were trained for this scenario. Using pretrained:{name}, "
@@ -31,26 +30,31 @@ def load_pretrained(
         raise unknown("pretrained selector", name, [*TASKS.values(), GENERAL])
     if reason := Run.open(_FOLDER / name).misfit(scenario):
         raise InputError(f"pretrained:{name} does not fit {reason}")
-    selector = load_selector(_FOLDER / name, scenario)
-    selector.assumes_reward = True
-    return selector
+    return load_selector(_FOLDER / name, scenario)
 
 
 def names_for(scenario: Scenario, observation: str | None = None) -> list[str]:
     """The shipped selectors that belong on a scenario's leaderboard."""
-    names = [] if _nearest(scenario)[1] else ["pretrained"]
-    if Run.open(_FOLDER / GENERAL).misfit(scenario) is None:
+    names = [] if _nearest(scenario, observation)[1] else ["pretrained"]
+    if observation != "channels" and Run.open(_FOLDER / GENERAL).misfit(scenario) is None:
         names.append(f"pretrained:{GENERAL}")
     return names
 
 
-def _nearest(scenario: Scenario) -> tuple[str, list[str]]:
-    """The task whose run fits and differs in the fewest fields, and those fields."""
-    wanted, candidates = scenario.to_dict(), []
+def _nearest(scenario: Scenario, observation: str | None) -> tuple[str, list[str]]:
+    """The task whose run fits and differs least, and in what it differs.
+
+    Features can be computed from channels, but not the other way round.
+    """
+    wanted, candidates = scenario.to_dict() | {"observation": observation or "features"}, []
     for name in TASKS.values():
         if not (_FOLDER / name).exists():
             continue
         run = Run.open(_FOLDER / name)
-        changed = [key for key, value in run.scenario.to_dict().items() if value != wanted[key]]
-        candidates.append((run.misfit(scenario) is not None, name, changed))
-    return min(candidates, key=lambda each: (each[0], len(each[2])))[1:]
+        trained = run.scenario.to_dict() | {"observation": run.inputs.observation}
+        changed = [key for key, value in trained.items() if value != wanted[key]]
+        other = "observation" in changed
+        unfit = run.misfit(scenario) is not None or (other and observation != "channels")
+        rank = unfit, len(changed) - other, other
+        candidates.append((rank, name, changed))
+    return min(candidates, key=lambda each: each[0])[1:]

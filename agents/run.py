@@ -3,6 +3,7 @@
 The files hold JSON and plain arrays, so opening a run executes nothing from it.
 """
 
+import contextlib
 import dataclasses
 import io
 import json
@@ -15,21 +16,18 @@ from typing import Any
 
 import numpy as np
 
-from relaygym import Scenario, __version__
-from relaygym._files import json_text, write_atomic
-from relaygym._input import rules
-from relaygym._input.arrays import read_npz
-from relaygym._input.errors import InputError, show
-from relaygym._jit import Array
+from relaygym import InputError, Scenario, __version__
+from relaygym.toolkit import Array, json_text, read_npz, rules, write_atomic
 
-from . import network
+from . import forecast, holdout, network
 from .config import TrainConfig
 from .inputs import Inputs
 from .selector import Selector
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 DESCRIPTION = "run.json"
 SEEDS = "seeds.json"
+SCORE = "score.json"
 
 _CHECKPOINT = rules.choice("best", "last")
 _MAX_JSON_BYTES = 2**20
@@ -39,12 +37,19 @@ _LIBRARIES = ("gymnasium", "numpy", "numba", "torch", "stable-baselines3", "sb3-
 
 @dataclass(frozen=True)
 class Run:
-    """What a run trains, and where it keeps it."""
+    """What a run trains, and where it keeps it.
+
+    Attributes:
+        reward: The name of the user's reward, or None for the built-in one. It is never run.
+        trace_parts: With a trace, what `holdout.split` gave.
+    """
 
     folder: Path
     scenario: Scenario
     config: TrainConfig
     inputs: Inputs
+    reward: str | None = None
+    trace_parts: dict[str, Any] | None = None
 
     @classmethod
     def open(cls, folder: Path) -> "Run":
@@ -56,16 +61,19 @@ class Run:
             if path.stat().st_size > _MAX_JSON_BYTES:
                 raise InputError(f"it is larger than the limit of {_MAX_JSON_BYTES:,} bytes")
             stored = json.loads(path.read_bytes())
-            if stored["format_version"] != FORMAT_VERSION:
+            if stored["format_version"] not in range(1, FORMAT_VERSION + 1):
                 raise InputError(
-                    f"format_version={show(stored['format_version'])}, and this release reads "
-                    f"{FORMAT_VERSION}. Upgrade relaygym to read newer runs"
+                    f"format_version={stored['format_version']!r:.20}, and this release reads "
+                    f"up to {FORMAT_VERSION}. Upgrade relaygym to read newer runs"
                 )
-            scenario, inputs = Scenario(**stored["scenario"]), Inputs(**stored["inputs"])
-            # A run must open even if the trace that it trained on is gone.
-            if not np.isfinite(inputs.context(scenario.replace(trace=None))).all():
-                raise InputError("its inputs hold NaN or infinity")
-            return cls(folder, scenario, TrainConfig(**stored["train"]), inputs)
+            return cls(
+                folder,
+                Scenario(**stored["scenario"]),
+                TrainConfig(**stored["train"]),
+                Inputs(**stored["inputs"]),
+                rules.optional(rules.TEXT).check("reward", stored.get("reward")),
+                holdout.checked_parts(stored.get("trace_parts")),
+            )
         except (ValueError, TypeError, KeyError, RecursionError) as error:
             problem = f"it lacks {error}" if isinstance(error, KeyError) else error
             raise InputError(f"cannot read {path}: {problem}") from None
@@ -73,14 +81,19 @@ class Run:
     def describe(self, command: str) -> None:
         """Write `run.json`."""
         versions = {"relaygym": __version__, "python": platform.python_version()}
+        for name in _LIBRARIES:
+            with contextlib.suppress(metadata.PackageNotFoundError):
+                versions[name] = metadata.version(name)
         description = {
             "format_version": FORMAT_VERSION,
             "command": command,
             "seed": self.config.seed,
             "scenario": self.scenario.to_dict(),
             "train": self.config.to_dict(),
+            "reward": self.reward,
+            "trace_parts": self.trace_parts,
             "inputs": dataclasses.asdict(self.inputs),
-            "versions": versions | {name: metadata.version(name) for name in _LIBRARIES},
+            "versions": versions,
         }
         write_atomic(self.folder / DESCRIPTION, json_text(description))
 
@@ -92,7 +105,14 @@ class Run:
     @property
     def shapes(self) -> dict[str, tuple[int, ...]]:
         """The shapes of its weights."""
-        return network.shapes(self.config.network, self.config.width, self.inputs, self.relays)
+        own = network.shapes(self.config.network, self.config.width, self.inputs, self.relays)
+        return own | forecast.shapes(self.inputs, self.scenario)
+
+    def part(self, name: str) -> Scenario:
+        """The scenario for `train`, `validation` or `test`. They differ only on a trace."""
+        if self.trace_parts is None:
+            return self.scenario
+        return self.scenario.replace(trace_range=self.trace_parts[name])
 
     def save(self, checkpoint: str, arrays: dict[str, Any]) -> None:
         """Replace a checkpoint, atomically."""
@@ -130,7 +150,9 @@ class Run:
     def selector(self, scenario: Scenario, arrays: dict[str, Array]) -> Selector:
         """The policy that a checkpoint's arrays give in a scenario."""
         weights = {name: arrays[name].astype(np.float32) for name in self.shapes}
-        return Selector(scenario, self.config, self.inputs, weights)
+        selector = Selector(scenario, self.config, self.inputs, weights)
+        selector.assumes_reward = self.reward is None
+        return selector
 
 
 def seed_folders(path: str | os.PathLike[str]) -> list[Path]:
@@ -151,10 +173,16 @@ def load_selector(folder: Path, scenario: Scenario, checkpoint: str = "best") ->
         folder, checkpoint = folder.parent, folder.stem
     if not folder.exists():
         raise InputError(f"the run's folder {folder} does not exist")
+    if several := seed_folders(folder):
+        raise InputError(
+            f"{folder} holds {len(several)} seeds. `evaluate` and `compare` take them together; "
+            f"here, name one, such as {several[0]}"
+        )
     run = Run.open(folder)
     if reason := run.misfit(scenario):
         raise InputError(f"the run in {folder} does not fit {reason}")
     arrays = run.load(_CHECKPOINT.check("checkpoint", checkpoint))
     if arrays is None:
         raise InputError(f"{folder} has no {checkpoint}.npz yet; go on with `train --resume`")
+    holdout.warn_if_seen(folder, run.scenario, run.trace_parts, scenario)
     return run.selector(scenario, arrays)

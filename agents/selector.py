@@ -1,21 +1,26 @@
 """A trained network as a policy. It needs NumPy alone."""
 
+import copy
 import hashlib
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from relaygym import Observation, Policy
-from relaygym._jit import Array
+from relaygym.toolkit import Array
 
 from . import network
 from .config import TrainConfig
 from .inputs import Inputs
+from .layers import Layers
+from .reader import Reader
 
 
 class Selector(Policy):
     """Takes the action with the highest score, and never a forbidden one.
+
+    With a history, each call is the next slot of the same envs.
 
     Attributes:
         digest: A hash of everything that decides its actions.
@@ -27,22 +32,31 @@ class Selector(Policy):
         self, env: Any, config: TrainConfig, inputs: Inputs, weights: Mapping[str, Array]
     ) -> None:
         super().__init__(env)
-        self.name = config.algo
-        self.symmetric = config.network == "symmetric"
+        self.name, self.observation = config.algo, inputs.observation
+        self.symmetric, self.memoryless = config.network == "symmetric", inputs.history == 1
         self.inputs, self.weights = inputs, weights
-        self._masked = config.algo == "maskable-ppo"
-        self._context = inputs.context(self.scenario)
+        self._masked = config.masked
+        self._reader = Reader(self.scenario, inputs, weights, self.scenario.relays)
         content = [repr((self._masked, inputs)).encode()]
         content += [weights[key].tobytes() for key in sorted(weights)]
         self.digest = hashlib.sha256(b"".join(content)).hexdigest()
 
+    def fork(self, seed: int) -> Self:
+        twin = copy.copy(self)
+        twin._reader = self._reader.blank()
+        return twin
+
+    def restart(self, rows: Array) -> None:
+        self._reader.restart(np.asarray(rows, bool).reshape(-1))
+
     def encode(self, observation: Observation) -> Array:
-        """The network's inputs."""
-        return self.inputs.encode(observation, self._context, self.scenario.relays)
+        """(length, batch) the network's inputs."""
+        # A reader keeps what it last read, so threads that share a selector need one each.
+        return (self._reader.blank() if self.memoryless else self._reader).read(observation)
 
     def act(self, observation: Observation) -> Array:
-        inputs, mask = self.encode(observation), observation.action_mask
-        scores, _ = network.forward(self.weights, inputs, self.inputs.per_relay, network.NUMPY)
+        mask = observation.action_mask
+        scores = network.forward(Layers(self.weights), self.encode(observation), self.inputs)[0].T
         if self._masked:
             return np.where(mask, scores, -np.inf).argmax(axis=1)
         # Without masks an agent learns that a forbidden action idles, and may mean just that.

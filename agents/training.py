@@ -1,131 +1,167 @@
-"""The training loop: build the model, restore the last checkpoint, learn, and checkpoint."""
+"""One run from its last checkpoint to its end: learn, measure, save and draw."""
 
-from typing import Any
+import contextlib
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any, Protocol
 
 import numpy as np
-import torch
-from sb3_contrib import MaskablePPO
-from stable_baselines3 import DQN, PPO
-from stable_baselines3.common.base_class import BaseAlgorithm
-from stable_baselines3.common.callbacks import BaseCallback
-from stable_baselines3.common.logger import configure
-from stable_baselines3.common.utils import LinearSchedule
+from filelock import FileLock, Timeout
+from threadpoolctl import threadpool_limits
 
-from relaygym._jit import Array
-from relaygym._progress import Bar
+from relaygym import InputError
+from relaygym.toolkit import PARTIAL_SUFFIX, Array, Bar, json_text, write_atomic
 
-from . import torch_policies
+from . import curves, validation
+from .config import DEFAULT_ALGO
 from .envs import TrainingEnv
-from .run import Run
-from .validation import Validation
+from .qlearning import CompactQ
+from .run import FORMAT_VERSION, SCORE, Run
 
-_ALGORITHMS: dict[str, Any] = {
-    "maskable-ppo": (MaskablePPO, torch_policies.MaskedPolicy),
-    "ppo": (PPO, torch_policies.UnmaskedPolicy),
-    "dqn": (DQN, torch_policies.QPolicy),
-}
-_OWN_SETTINGS = {
-    "algo", "seed", "steps", "vary", "network", "width", "n_envs", "eval_every", "eval_slots",
-}  # fmt: skip
-_FINAL_RATE = 0.02  # the learning rate falls in a line to this share of its start
-_ADAM = ("step", "exp_avg", "exp_avg_sq")
+LOCK = ".lock"
 
 
-def build_model(run: Run, done: int = 0) -> BaseAlgorithm:
-    """An untrained model. A resumed run gets new random streams, so that it repeats no channels."""
-    config = run.config
-    algorithm, policy = _ALGORITHMS[config.algo]
-    env = TrainingEnv(config.scenarios(run.scenario), config.n_envs, run.inputs)
-    settings = {key: value for key, value in config.to_dict().items() if key not in _OWN_SETTINGS}
-    rate = config.learning_rate
-    settings["learning_rate"] = LinearSchedule(rate, _FINAL_RATE * rate, 1.0)
-    if config.algo == "dqn":
-        settings["train_freq"] = 1
-    seed = int(np.random.SeedSequence([config.seed, done]).generate_state(1)[0])
-    return algorithm(policy, env, policy_kwargs={"run": run}, seed=seed, device="cpu", **settings)
+class Learner(Protocol):
+    """An algorithm, made from the settings, the envs and the last checkpoint if there is one."""
+
+    def learn(self, after_update: Callable[[], None]) -> None:
+        """Train to the run's end, calling `after_update` after each rollout has been learned."""
+
+    def weights(self) -> dict[str, Array]:
+        """The network as it is now."""
+
+    def state(self) -> dict[str, Any]:
+        """What resuming needs besides."""
+
+    def diagnostics(self) -> dict[str, float]:
+        """The algorithm's own curves, by tag."""
 
 
-def fit(run: Run, bar: Bar) -> None:
-    """Train until the run has `steps` steps, on one thread so that a seed gives one result."""
-    last = run.load("last")
-    done = 0 if last is None else int(last["steps"])
-    if done >= run.config.steps:
-        return
-    threads = torch.get_num_threads()
-    torch.set_num_threads(1)
-    model = build_model(run, done)
-    model.set_logger(configure(str(run.folder / "tensorboard" / "agent"), ["tensorboard"]))
+@contextlib.contextmanager
+def locked(folder: Path, patience: float = 0) -> Iterator[None]:
+    """Have a folder to oneself, rid of the half-written files of an earlier process."""
     try:
-        if last is not None:
-            _restore(model, last)
-        bar.begin("reference policies")
-        validation = Validation(run)
-        validation.draw_references()
-        bar.begin("training", run.config.steps, done)
-        checkpoints = _Checkpoints(run, validation, bar, done)
-        model.learn(run.config.steps - done, checkpoints, reset_num_timesteps=False)
-    finally:
-        model.logger.close()
-        torch.set_num_threads(threads)
+        lock = FileLock(folder / LOCK).acquire(timeout=patience)
+    except Timeout:
+        raise InputError(f"another process is training in {folder}") from None
+    with lock:
+        for leftover in folder.glob(f".*{PARTIAL_SUFFIX}"):
+            leftover.unlink()
+        yield
 
 
-def _nets(model: BaseAlgorithm) -> list[torch_policies.Net]:
-    """The network being trained, then DQN's target network."""
-    return [each for each in model.policy.modules() if isinstance(each, torch_policies.Net)]
+def steps_done(run: Run) -> int:
+    """The steps of its last checkpoint."""
+    last = run.load("last")
+    return 0 if last is None else int(last["steps"])
 
 
-def _restore(model: BaseAlgorithm, arrays: dict[str, Array]) -> None:
-    for net in _nets(model):
-        net.load_state_dict({name: torch.tensor(arrays[name]) for name in net.state_dict()})
-    for name, parameter in _nets(model)[0].named_parameters():
-        if f"adam_step_{name}" in arrays:
-            state = {key: torch.tensor(arrays[f"adam_{key}_{name}"]) for key in _ADAM}
-            model.policy.optimizer.state[parameter] = state
-    model.num_timesteps = int(arrays["steps"])
+def fit(run: Run, reward: Any, bar: Bar, score: bool = False) -> None:
+    """Train until the run has `steps` steps, on one thread so that a seed gives one result."""
+    with threadpool_limits(1, "blas"):
+        if steps_done(run) < run.config.steps:
+            score |= (run.folder / SCORE).exists()
+            for outdated in (SCORE, curves.PLOT):
+                (run.folder / outdated).unlink(missing_ok=True)
+            last = run.load("last")
+            env = make_env(run, reward, last)
+            learner = _learner(run, env, last)
+            with contextlib.closing(_Recorder(run, reward, env, learner, bar)) as recorder:
+                learner.learn(recorder.after_update)
+        if (score or run.trace_parts) and not (run.folder / SCORE).exists():
+            found = {"format_version": FORMAT_VERSION} | validation.final_score(run, reward)
+            write_atomic(run.folder / SCORE, json_text(found))
+        if not (run.folder / curves.PLOT).exists():
+            curves.plot(run.folder, validation.references(run, reward), run.reward)
 
 
-class _Checkpoints(BaseCallback):
-    """Every `eval_every` steps and at the end: evaluate, log, and save."""
+def make_env(run: Run, reward: Any, last: dict[str, Array] | None) -> TrainingEnv:
+    """A run's envs. A resumed run gets new random streams, so that it repeats no channels."""
+    config, done = run.config, 0 if last is None else int(last["steps"])
+    return TrainingEnv(
+        config.scenarios(run.part("train")),
+        config.n_envs,
+        run.inputs,
+        reward=reward,
+        rng=np.random.default_rng([config.seed, done]),
+        planned_steps=config.steps,
+        last=last,
+    )
 
-    def __init__(self, run: Run, validation: Validation, bar: Bar, done: int) -> None:
-        super().__init__()
-        self._run, self._validation, self._bar = run, validation, bar
-        self._saved_at, self._forbidden_before = done, 0
-        best = run.load("best")
-        self._best = -np.inf if best is None else float(best["reward"])
 
-    def _on_step(self) -> bool:
-        self._bar.advance(self.training_env.num_envs)
-        return True
+def _learner(run: Run, env: TrainingEnv, last: dict[str, Array] | None) -> Learner:
+    if run.config.algo == DEFAULT_ALGO:
+        return CompactQ(run.config, env, last)
+    from .sb3 import StableBaselines
 
-    def _on_rollout_start(self) -> None:
-        if self.model.num_timesteps - self._saved_at >= self._run.config.eval_every:
+    return StableBaselines(run.config, env, last)
+
+
+class _Recorder:
+    """Follows the reward, and makes a checkpoint every `eval_every` steps and at the end."""
+
+    def __init__(self, run: Run, reward: Any, env: TrainingEnv, learner: Learner, bar: Bar) -> None:
+        from .events import Events
+
+        self._run, self._reward, self._env = run, reward, env
+        self._learner, self._bar = learner, bar
+        self._steps = self._saved_at = env.steps
+        self._curve: list[curves.Row] = []
+        for point in curves.read_rows(run.folder / curves.CURVE, env.steps):
+            curves.add_point(self._curve, point, run.config.steps)
+        self._checkpoints = curves.read_rows(run.folder / curves.CHECKPOINTS, env.steps)
+        self._best, self._levels_drawn = -np.inf, False
+        if best := run.load("best"):  # measured again, since format 1 used other channels
+            self._best = validation.validate(run, reward, best)["eval/reward"]
+        self._events = Events(run.folder / "tensorboard" / "agent", env.steps + 1)
+        bar.begin("training", run.config.steps, env.steps)
+
+    def after_update(self) -> None:
+        env, config = self._env, self._run.config
+        slots, self._steps = env.steps - self._steps, env.steps
+        point = {"steps": env.steps, "slots": slots, "reward": env.earned / slots}
+        curves.add_point(self._curve, point, config.steps)
+        env.earned = 0.0
+        self._bar.advance(slots)
+        if env.steps - self._saved_at >= config.eval_every or env.steps >= config.steps:
             self._checkpoint()
 
-    def _on_training_end(self) -> None:
-        self._checkpoint()
+    def close(self) -> None:
+        self._events.close()
 
     def _checkpoint(self) -> None:
-        run, steps, env = self._run, self.model.num_timesteps, self.training_env
-        assert isinstance(env, TrainingEnv)
-        parameters = dict(_nets(self.model)[0].named_parameters())
-        weights = {name: value.detach().numpy().copy() for name, value in parameters.items()}
-        curves = self._validation.measure(lambda scenario: run.selector(scenario, weights))
-        forbidden = (env.forbidden - self._forbidden_before) / (steps - self._saved_at)
-        for tag, value in (curves | {"rollout/forbidden_actions": forbidden}).items():
-            self.logger.record(tag, value)
-        self.logger.dump(steps)
-        self._saved_at, self._forbidden_before = steps, env.forbidden
-
-        reward = curves["eval/reward"]
+        run, env, steps = self._run, self._env, self._env.steps
+        weights = self._learner.weights() | env.forecast_weights
+        if not all(np.isfinite(each).all() for each in weights.values()):
+            raise InputError(
+                f"training diverged before step {steps:,}. Start anew with a learning_rate below "
+                f"{run.config.learning_rate:g}"
+            )
+        figures = validation.validate(run, self._reward, weights)
+        reward = figures["eval/reward"]
+        self._checkpoints.append({"steps": steps, "reward": reward})
+        curves.write_rows(run.folder / curves.CURVE, self._curve)
+        curves.write_rows(run.folder / curves.CHECKPOINTS, self._checkpoints)
         checkpoint = weights | {"steps": steps, "reward": reward}
         if reward > self._best:
             self._best = reward
             run.save("best", checkpoint)
-        adam = {
-            f"adam_{key}_{name}": value.numpy()
-            for name, parameter in parameters.items()
-            for key, value in self.model.policy.optimizer.state.get(parameter, {}).items()
-        }
-        run.save("last", checkpoint | adam)
+        run.save("last", checkpoint | self._learner.state())
+
+        # Logged only now, so that TensorBoard is never ahead of what a resumed run starts from.
+        figures["rollout/reward"] = self._curve[-1]["reward"]
+        figures["rollout/forbidden_actions"] = env.forbidden / (steps - self._saved_at)
+        self._events.add(steps, figures | self._learner.diagnostics())
+        self._saved_at, env.forbidden = steps, 0
+        if not self._levels_drawn:
+            self._draw_levels()
         self._bar.begin(f"training: reward {reward:.3f}", run.config.steps, steps)
+
+    def _draw_levels(self) -> None:
+        from .events import draw_levels
+
+        self._bar.begin("reference policies")
+        for name, figures in validation.references(self._run, self._reward).items():
+            folder = self._run.folder / "tensorboard" / name.replace(":", "-")
+            draw_levels(folder, figures, self._run.config.steps)
+        self._levels_drawn = True

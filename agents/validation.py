@@ -1,54 +1,99 @@
-"""Evaluation during training, and its curves in TensorBoard."""
+"""Measuring during and after training, on channels that training never sees."""
 
 import contextlib
-from collections.abc import Callable
+import json
+import warnings
+from typing import Any
 
 import numpy as np
-from torch.utils.tensorboard import SummaryWriter
 
-from relaygym import Policy, Result, Scenario, make_policy
-from relaygym._chain.states import NotCoveredError
-from relaygym._evaluation.simulation import Simulation
-from relaygym._phy.trace import trace_slots
+from relaygym import NotCoveredError, Result, Scenario, UnresolvedWarning, evaluate
+from relaygym.toolkit import Array, json_text, write_atomic
 
-from .run import Run
+from .config import REFERENCES
+from .run import FORMAT_VERSION, Run
 
-_REFERENCES = ("mmd", "switched:1", "greedy", "optimal")
+REFERENCE_FILE = "references.json"
+
+_INDIFFERENT = ("mmd", "switched:1")  # the references that assume no reward
 _MOST_SCENARIOS = 12
 _WARMUP = 256
-_SEED_OFFSET = 2**63  # far from any seed that a person would pick for a final measurement
+_VALIDATION_SEED = 2**63  # far from any seed that a person would pick for a measurement
+
+Figures = dict[str, float]
 
 
-class Validation:
-    """Plays policies on channels that training never sees, the same ones every time."""
+def validate(run: Run, reward: Any, policy: str | dict[str, Array]) -> Figures:
+    """Each curve's value for a name or for weights. Every run gets the same channels."""
+    results = _play(run, reward, policy, "validation", _VALIDATION_SEED)
+    rows = [_curves(result) for result in results]
+    values = {tag: [v for row in rows if (v := row[tag]) is not None] for tag in rows[0]}
+    return {tag: float(np.mean(found)) for tag, found in values.items() if found}
 
-    def __init__(self, run: Run) -> None:
-        scenarios = run.config.scenarios(run.scenario)
-        order = np.random.default_rng(0).permutation(len(scenarios))
-        self._scenarios = [scenarios[i] for i in order[:_MOST_SCENARIOS]]
-        slots = max(1000, run.config.eval_slots // len(self._scenarios))
-        self._slots = min(slots, trace_slots(run.scenario) or slots)
-        self._run = run
 
-    def measure(self, policy_for: Callable[[Scenario], Policy]) -> dict[str, float]:
-        """Each curve's value, averaged over the scenarios."""
-        seed, rows = _SEED_OFFSET + self._run.config.seed, []
-        for scenario in self._scenarios:
-            simulation = Simulation(policy_for(scenario), self._slots, seed, warmup_slots=_WARMUP)
-            rows.append(_curves(simulation.extend(self._slots)))
-        values = {tag: [v for row in rows if (v := row[tag]) is not None] for tag in rows[0]}
-        return {tag: float(np.mean(found)) for tag, found in values.items() if found}
+def final_score(run: Run, reward: Any) -> dict[str, Any]:
+    """What the best checkpoint earns on channels that had no part in choosing it.
 
-    def draw_references(self) -> None:
-        """Give each reference policy a TensorBoard run of its own, with level lines."""
-        for name in _REFERENCES:
-            with contextlib.suppress(NotCoveredError):  # there is not always an optimum
-                curves = self.measure(lambda scenario: make_policy(name, scenario))  # noqa: B023
-                folder = self._run.folder / "tensorboard" / name.replace(":", "-")
-                with SummaryWriter(folder, purge_step=0) as writer:
-                    for step in (0, self._run.config.steps):
-                        for tag, value in curves.items():
-                            writer.add_scalar(tag, value, step)
+    Each seed gets its own, so that the spread among seeds includes the measurement's noise.
+    """
+    best = run.load("best")
+    assert best is not None
+    held_out = run.trace_parts is None or run.trace_parts["test"] is not None
+    seed = (_VALIDATION_SEED + 1 + run.config.seed) % 2**64
+    results = _play(run, reward, best, "test" if held_out else "train", seed)
+    return {
+        "seed": run.config.seed,
+        "steps": int(best["steps"]),
+        "validation_reward": float(best["reward"]),
+        "reward": float(np.mean([result.reward for result in results])),
+        "reward_ci": list(results[0].reward_ci) if len(results) == 1 else None,
+        "slots": sum(result.slots for result in results),
+        "held_out": held_out,
+        "trace_range": results[0].scenario.to_dict()["trace_range"],
+    }
+
+
+def references(run: Run, reward: Any) -> dict[str, Figures]:
+    """The reference policies on the validation channels, measured once and kept in the folder."""
+    path = run.folder / REFERENCE_FILE
+    with contextlib.suppress(OSError, ValueError, KeyError):
+        return dict(json.loads(path.read_bytes())["policies"])
+    names, found = run.config.references, {}
+    if names is None:
+        names = list(REFERENCES if reward is None else _INDIFFERENT)
+    for name in names:
+        with contextlib.suppress(NotCoveredError):  # there is not always an optimum
+            found[name] = validate(run, reward, name)
+    write_atomic(path, json_text({"format_version": FORMAT_VERSION, "policies": found}))
+    return found
+
+
+def _play(
+    run: Run, reward: Any, policy: str | dict[str, Array], part: str, seed: int
+) -> list[Result]:
+    scenarios = run.config.scenarios(run.part(part))
+    chosen = np.random.default_rng(0).permutation(len(scenarios))[:_MOST_SCENARIOS]
+    slots = max(1000, run.config.eval_slots // len(chosen))
+
+    def play(scenario: Scenario) -> Result:
+        count = slots
+        if (trace := scenario.load_trace()) is not None:
+            count = len(trace) if part == "test" else min(slots, len(trace))
+        return evaluate(
+            policy if isinstance(policy, str) else run.selector(scenario, policy),
+            scenario,
+            slots=count,
+            seed=seed,
+            workers=1,
+            warmup_slots=_WARMUP,
+            reward=reward,
+        )
+
+    with warnings.catch_warnings():
+        if part != "test" or run.trace_parts is None:
+            warnings.simplefilter("ignore")  # a half-trained policy earns every warning there is
+        warnings.filterwarnings("ignore", category=UnresolvedWarning)
+        return [play(scenarios[i]) for i in chosen]
 
 
 def _curves(result: Result) -> dict[str, float | None]:

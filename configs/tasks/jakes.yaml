@@ -5,3 +5,5 @@ scenario:
   doppler: 0.05
   doppler_model: jakes
   csi_delay: 2
+train:
+  history: 4

@@ -1,5 +1,6 @@
 # One selector for many networks. It trains on every combination of these values at once.
 train:
+  algo: maskable-ppo
   steps: 12000000
   n_envs: 504
   batch_size: 2016

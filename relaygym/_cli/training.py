@@ -1,5 +1,7 @@
 """The train command."""
 
+import json
+import shlex
 import sys
 from pathlib import Path
 from typing import Any
@@ -7,12 +9,18 @@ from typing import Any
 import click
 
 from relaygym._cli import options
+from relaygym._input.errors import InputError
 from relaygym._input.yaml_reader import parse_assignments
+from relaygym._tables.table import FORMATS
 
 
 @click.command()
 @click.argument("task", required=False)
-@click.option("--algo", metavar="A", help="maskable-ppo (the default), ppo or dqn.")
+@click.option(
+    "--algo",
+    metavar="A",
+    help="compact-q (the default), or Stable-Baselines3's maskable-ppo, ppo or dqn.",
+)
 @options.changes
 @click.option(
     "--hyper",
@@ -23,6 +31,9 @@ from relaygym._input.yaml_reader import parse_assignments
 )
 @click.option("--steps", metavar="N", help="Slots to train on. Default: the config's.")
 @click.option("--seed", metavar="S", help="The random seed. Default: 0.")
+@click.option("--seeds", metavar="N", help="Train N seeds from --seed on, and sum them up.")
+@click.option("--workers", metavar="N", help="Seeds that train at once. Default: one per core.")
+@options.reward
 @click.option(
     "--out",
     type=click.Path(file_okay=False, path_type=Path),
@@ -30,21 +41,45 @@ from relaygym._input.yaml_reader import parse_assignments
     help="The run's folder. Default: a new one under logs/.",
 )
 @click.option("--resume", is_flag=True, help="Go on from the last checkpoint in --out.")
+@click.option(
+    "--format",
+    "output_format",
+    type=click.Choice(FORMATS, case_sensitive=False),
+    help="With --seeds: print their table in this form, and nothing else.",
+)
 def train(
     task: str | None,
     changes: dict[str, Any],
     hyper: dict[str, Any],
     out: Path | None,
     resume: bool,
+    output_format: str | None,
     **flags: Any,
 ) -> None:
     """Train a selector, and print its folder, which --policy loads."""
     import relaygym_agents
+    from relaygym_agents.run import SCORE, seed_folders
 
     settings = hyper | {key: value for key, value in flags.items() if value is not None}
+    several = "seeds" in settings or bool(resume and out and seed_folders(out))
+    if output_format and not several:
+        raise InputError(f"--format {output_format}: is for the table of seeds; give --seeds too")
     folder = relaygym_agents.train(
         task, out, scenario=changes, resume=resume, progress=True, **settings
     )
+    if several or (folder / SCORE).exists():
+        table = relaygym_agents.scores(folder)
+        click.echo(table.format(output_format or "table").removesuffix("\n"), err=not several)
+        if table[0]["trace_range"]:
+            changes = changes | {"trace_range": table[0]["trace_range"]}
     if sys.stderr.isatty():
-        click.echo(f"Compare it with: relaygym evaluate {task or ''} --policy {folder}", err=True)
-    click.echo(folder)
+        click.echo(f"Compare it with: {_hint(task, folder, changes, flags['reward'])}", err=True)
+    click.echo(folder, err=output_format is not None)
+
+
+def _hint(task: str | None, folder: Path, changes: dict[str, Any], reward: str | None) -> str:
+    words = ["relaygym", "evaluate", *filter(None, [task]), "--policy", str(folder)]
+    for key, value in changes.items():
+        text = value if isinstance(value, str) else json.dumps(value).replace('"', "")
+        words += ["--set", f"{key}={text}"]
+    return shlex.join(words + (["--reward", reward] if reward else []))

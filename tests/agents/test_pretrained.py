@@ -13,7 +13,7 @@ import torch
 import relaygym
 from relaygym._policies.builtins import BUILTINS
 from relaygym._tasks import TASKS
-from relaygym_agents import pretrained, training
+from relaygym_agents import network, pretrained, torch_policies
 from relaygym_agents.run import Run
 
 SEED = 1234
@@ -25,7 +25,9 @@ def measure(policy, task, slots=300_000, symbols=False):
 
 def visited(policy, steps=40):
     """Observations from the policy's own play."""
-    envs = gym.make_vec("SwitchedMaxLink-v0", 128, scenario=policy.scenario)
+    envs = gym.make_vec(
+        "SwitchedMaxLink-v0", 128, scenario=policy.scenario, observation=policy.observation
+    )
     seen = [envs.reset(seed=0)[0]]
     for _ in range(steps):
         seen.append(envs.step(policy(seen[-1]))[0])
@@ -79,15 +81,13 @@ def test_the_general_selector_wins_where_it_never_trained(relays, snr_db, quick_
 def test_numpy_and_torch_choose_the_same_actions(name):
     run = Run.open(pretrained._FOLDER / name)
     policy = relaygym.make_policy(f"pretrained:{name}", run.scenario.replace(relays=run.relays))
-    model = training.build_model(run)
-    model.policy.mlp_extractor.load_state_dict(
-        {key: torch.tensor(value) for key, value in policy.weights.items()}
-    )
+    shapes = network.shapes(run.config.network, run.config.width, run.inputs, run.relays)
+    net = torch_policies.Net((shapes, run.inputs), greed=0)
+    net.load_state_dict({key: torch.tensor(policy.weights[key]) for key in shapes})
     seen = relaygym.decode_observation(visited(policy), policy.scenario)
-    chosen, _ = model.predict(
-        policy.encode(seen), deterministic=True, action_masks=seen.action_mask
-    )
-    assert np.array_equal(chosen, policy.act(seen))
+    scores = net(torch.tensor(policy.fork(0).encode(seen).T))[0].detach().numpy()
+    chosen = np.where(seen.action_mask, scores, -np.inf).argmax(axis=1)
+    assert np.array_equal(chosen, policy.fork(0).act(seen))
     assert len(set(chosen)) > run.relays, "the comparison should span many actions"
 
 

@@ -24,8 +24,8 @@ def test_a_scenario_that_does_not_fit_is_named(change, trained):
         relaygym.make_policy(trained, change)
 
 
-def test_an_mlp_fits_one_relay_count(tmp_path):
-    train(out=tmp_path, steps=1024, network="mlp", n_envs=32, eval_slots=1000)
+def test_an_mlp_fits_one_relay_count(tmp_path, quick):
+    train(out=tmp_path, steps=1024, network="mlp", **quick)
     assert relaygym.evaluate(tmp_path, slots=1000, warmup_slots=9).throughput > 0.2
     with pytest.raises(ValueError, match="relays=4: it was trained with relays=3"):
         relaygym.make_policy(tmp_path, {"relays": 4})
@@ -65,7 +65,7 @@ def test_damaged_weights_are_refused(greed, message, copy):
 
 def test_a_newer_format_asks_for_an_upgrade(copy, cli):
     description = json.loads((copy / "run.json").read_text())
-    (copy / "run.json").write_text(json.dumps(description | {"format_version": 2}))
+    (copy / "run.json").write_text(json.dumps(description | {"format_version": 3}))
     status, _, error = cli("evaluate", "--policy", copy)
     assert status == 2
     assert "Upgrade relaygym" in error
