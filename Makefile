@@ -10,9 +10,9 @@ unexport PYTHONDONTWRITEBYTECODE
 .PHONY: demo test lint test-integrations test-floors bench
 
 demo: .venv/.installed
-	$(MAIN)/relaygym train --steps 1000000 --out $(DEMO_RUN)
+	$(MAIN)/relaygym train --steps 25000 --out $(DEMO_RUN)
 	$(MAIN)/relaygym evaluate --policy $(DEMO_RUN) --policy mmd --policy qn \
-		--policy switched:1 --policy direct --policy greedy
+		--policy switched:1 --policy direct --policy greedy --policy backpressure
 
 test: lint
 	$(MAIN)/pytest -n 2 --dist loadfile --timeout 600
