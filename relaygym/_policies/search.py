@@ -25,6 +25,7 @@ _ROUNDS = 48  # of which the last third is averaged; twice as many for unlike re
 _STEP = 0.25  # how far the law's covariance moves in a round, if there are few numbers
 _FEW_NUMBERS = 10
 _RELAY_SLOTS = 2**19  # in a round, times relays
+_OWN_PRICE, _OWN_SLOPE = 0.1, 0.5  # the scales of a kind's own coordinates
 _LEAST_RENT = 1e-4
 _NEVER_RELAY = Numbers(price=-1.0)
 
@@ -44,7 +45,7 @@ def tune(scenario: Scenario, forecast: Forecast) -> Numbers:
         steps = np.concatenate([steps, -steps])
         rewards = trials.rewards([space.rule(mean + step) for step in steps], turn * slots, slots)
         kept = steps[np.argsort(-rewards, kind="stable")[:_KEPT]]
-        mean = mean + weights @ kept
+        mean = space.off_plateaus(mean + weights @ kept)
         covariance += _STEP * min(1, _FEW_NUMBERS / size) * ((kept.T * weights) @ kept - covariance)
         means.append(mean)
 
@@ -98,6 +99,27 @@ class _Space:
 
     def rule(self, point: Array) -> Numbers:
         """The rule at a point with `size` coordinates."""
+        free, highest = self._uncapped(point)
+        price = np.minimum(free.price, highest)
+        return free._replace(price=price if self.unlike else price[0])
+
+    def off_plateaus(self, point: Array) -> Array:
+        """The point, with each kind of relay moved back to where its numbers still matter.
+
+        Beyond that nothing pulls a kind back, and it drifts off with the trend of the others.
+        """
+        if not self.unlike:
+            return point
+        free, highest = self._uncapped(point)
+        price = np.minimum(np.maximum(free.price, 0), highest)
+        slope = np.minimum(free.slope, 1)
+        moves = (price - free.price) / _OWN_PRICE, np.log(slope / free.slope) / _OWN_SLOPE
+        one_of_each = np.unique(self._kinds, return_index=True)[1]
+        moves = np.array(moves)[:, one_of_each] * (highest[one_of_each] > 0)
+        return point + np.pad(moves.ravel(), (self.size - moves.size, 0))
+
+    def _uncapped(self, point: Array) -> tuple[Numbers, Array]:
+        """The rule at a point, and the highest price that each relay may have in it."""
         scenario, x = self._scenario, iter(np.clip(point, -12, 12).tolist())
         price: Any = 0.4 + 0.2 * next(x)
         slope: Any = 0.3 / math.sqrt(scenario.buffer_sets) * math.exp(next(x))
@@ -116,7 +138,6 @@ class _Space:
             price += (0.1 + 0.1 * next(x)) * self._balance + 0.05 * next(x) * self._strength
             slope *= np.exp(-0.2 * next(x) * self._balance)
             own = np.reshape(list(x), (2, -1))[:, self._kinds]
-            price, slope = price + 0.1 * own[0], slope * np.exp(0.5 * own[1])
+            price, slope = price + _OWN_PRICE * own[0], slope * np.exp(_OWN_SLOPE * own[1])
         lift = max(0.0, others.get("scarcity", 0) * others.get("cap", 0))
-        price = np.minimum(price, self._highest - lift)
-        return Numbers(price if self.unlike else price[0], slope, **others)
+        return Numbers(price, slope, **others), self._highest - lift

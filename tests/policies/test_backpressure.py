@@ -15,6 +15,7 @@ from relaygym._policies.prices import Numbers
 from relaygym._policies.trials import Trials
 
 UNLIKE = {"var_sr": [2, 1, 0.5], "var_rd": [0.5, 1, 1], "var_sd": 0.2, "buffer_packets": 6}
+FALLING = [2, 1, 0.5, 0.25]
 
 
 def measure(policy, scenario, slots=200_000):
@@ -55,13 +56,17 @@ def test_the_tuning_loop_pays_what_the_env_pays(fields):
 @pytest.mark.parametrize(
     "fields",
     [
-        {"relays": 4, "var_sr": [2, 1, 0.5, 0.25], "var_rd": [0.25, 0.5, 1, 2], "var_sd": 0},
+        # Links are seldom usable here, and relay 2 needs a far lower price than the trend gives it.
+        {"relays": 4, "var_sr": FALLING, "var_rd": FALLING[::-1], "var_sd": 0, "snr_db": 9},
         {"relays": 2, "buffer_packets": 30, "var_sd": 0, "snr_db": 8, "delay_weight": 0.002},
     ],
 )
 def test_it_tunes_itself_to_near_the_optimum(fields):
-    scenario = Scenario(**fields)
-    assert measure("backpressure", scenario).reward >= 0.985 * measure("optimal", scenario).reward
+    rule, best = (  # one warm-up, so that both meet the same channels
+        relaygym.evaluate(name, fields, slots=400_000, warmup_slots=1024, symbols=False).reward
+        for name in ("backpressure", "optimal")
+    )
+    assert rule >= 0.985 * best
 
 
 @pytest.mark.parametrize(
