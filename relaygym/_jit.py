@@ -8,7 +8,11 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
+from numba.extending import register_jitable
 from numpy.typing import NDArray
+
+from relaygym._progress import notice
 
 Array = NDArray[Any]
 F = TypeVar("F", bound=Callable[..., Any])
@@ -16,6 +20,34 @@ F = TypeVar("F", bound=Callable[..., Any])
 # NumPy's error model drops the test for division by zero, which would keep loops from being
 # vectorised. Of the fast-math licences only fused multiply-add is given; it loses no accuracy.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+_OPTIONS["no_cfunc_wrapper"] = True  # nothing calls kernels from C, and the wrapper is slow to make
+
+
+class _CompileNotice(event.Listener):
+    """Explains the wait, once. Numba tells its listeners only of code that is not in the cache."""
+
+    def __init__(self) -> None:
+        self.cached: dict[Any, bool] = {}  # for each kernel, whether it can be kept on disk
+        self._given = False
+
+    def on_start(self, started: Any) -> None:
+        cached = self.cached.get(started.data["dispatcher"])
+        if cached is None or self._given:
+            return
+        self._given = True
+        later = (
+            "Later runs reuse it"
+            if cached
+            else "To keep it for later runs, set NUMBA_CACHE_DIR to a writable folder"
+        )
+        notice(f"Compiling code for this machine, which takes some seconds. {later}.")
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+_NOTICE = _CompileNotice()
+event.register("numba:compile", _NOTICE)
 
 
 @functools.cache
@@ -38,7 +70,7 @@ def _sources_digest(module: str) -> str:
         waiting += new
     sources = (_source(name)[0] for name in sorted(reached))
     compiled = [
-        text for text in sources if re.search(rb"@(\w*kernel|inline|intrinsic|formula)\b", text)
+        text for text in sources if re.search(rb"@(\w*kernel|inline|formula)\b|llvmlite", text)
     ]
     return hashlib.sha256(b"".join(compiled)).hexdigest()[:10]
 
@@ -49,9 +81,11 @@ def kernel(function: F, **options: bool) -> F:
     # file changed. It names cache files by `__qualname__`, so the hash goes there.
     function.__qualname__ += f"_{_sources_digest(function.__module__)}"
     try:
-        return cast(F, numba.njit(cache=True, **_OPTIONS, **options)(function))
+        compiled, cached = numba.njit(cache=True, **_OPTIONS, **options)(function), True
     except RuntimeError:
-        return cast(F, numba.njit(**_OPTIONS, **options)(function))
+        compiled, cached = numba.njit(**_OPTIONS, **options)(function), False
+    _NOTICE.cached[compiled] = cached
+    return cast(F, compiled)
 
 
 def lean_kernel(function: F) -> F:
@@ -63,5 +97,5 @@ def lean_kernel(function: F) -> F:
 
 
 def inline(function: F) -> F:
-    """Compile a helper into the kernels that call it."""
-    return cast(F, numba.njit(forceinline=True, **_OPTIONS)(function))
+    """Compile a helper into the kernels that call it. Called from Python, it runs uncompiled."""
+    return cast(F, register_jitable(forceinline=True, **_OPTIONS)(function))

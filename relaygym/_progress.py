@@ -1,9 +1,30 @@
-"""A progress bar on stderr, shown only on a terminal."""
+"""A progress bar and notices on stderr, shown only on a terminal."""
 
 import contextlib
+import itertools
+import multiprocessing
+import os
 import sys
 from collections.abc import Iterator
 from typing import Any
+
+_WORKER = "RELAYGYM_WORKER"
+_WORKER_NUMBERS = itertools.count(1)
+
+
+def next_worker() -> dict[str, str]:
+    """The environment that numbers a process which `multiprocessing` does not start."""
+    return {_WORKER: str(next(_WORKER_NUMBERS))}
+
+
+def notice(text: str) -> None:
+    """Print a line. Of worker processes, which all do the same, only the first speaks."""
+    worker = os.environ.get(_WORKER) or multiprocessing.current_process().name.partition("-")[2]
+    terminal = getattr(sys.stderr, "rich_proxied_file", sys.stderr)  # a bar puts a proxy there
+    with contextlib.suppress(AttributeError, OSError, ValueError):  # stderr may be anything
+        if terminal.isatty() and worker in ("", "1"):
+            over_the_parents_bar = "\r\x1b[K" if worker else ""
+            print(over_the_parents_bar + text, file=sys.stderr, flush=True)
 
 
 class Bar:

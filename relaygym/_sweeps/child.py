@@ -17,6 +17,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 from relaygym._input.errors import InputError
+from relaygym._progress import next_worker
 
 T = TypeVar("T")
 
@@ -33,7 +34,8 @@ class Child(contextlib.AbstractContextManager["Child"]):
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             # With a fixed seed, a set of names keeps its order, and so a policy its hash.
-            env={**_ONE_THREAD, "PYTHONHASHSEED": "0", **os.environ, "PYTHONPATH": path},
+            env={**_ONE_THREAD, "PYTHONHASHSEED": "0", **os.environ, "PYTHONPATH": path}
+            | next_worker(),
             start_new_session=True,  # Ctrl-C is the parent's to handle
         )
 
