@@ -5,6 +5,8 @@ whose noise is long enough to matter are taken to be the first ones, and only th
 On the second hop, one count is drawn among them and one among the rest. That is exact in law.
 """
 
+from typing import Any
+
 import numpy as np
 
 from relaygym._jit import Array, lean_kernel
@@ -12,7 +14,7 @@ from relaygym._network import buffers
 from relaygym._network.links import Links
 from relaygym._phy import detection, hop, noise, streams
 from relaygym._phy.constellation import codebook
-from relaygym._phy.formula import WIDTH
+from relaygym._phy.formula import count_ones, formula
 from relaygym._scenario import Scenario
 
 
@@ -26,11 +28,11 @@ class Payload:
 
     def __init__(self, scenario: Scenario, envs: int) -> None:
         size, book = scenario.antennas, codebook(scenario.modulation, scenario.antennas)
-        self._real, self._bit_counts = not book.vectors.imag.any(), book.bit_counts
+        self._real, self._count = not book.vectors.imag.any(), len(book.vectors)
         self._coordinates = detection.coordinates(book.vectors)
         self._points, self._signal = detection.workspace(self._coordinates)
         self._matrices = np.zeros((2, size, size), complex)
-        self._labels = np.zeros((2, scenario.packet_symbols), np.uint16)
+        self._words = np.zeros((2, -(-scenario.packet_symbols // 4)), np.uint64)
         self.made = np.zeros((envs, scenario.relays, scenario.buffer_sets), np.int32)
         self.stored = np.zeros((*self.made.shape, scenario.packet_symbols), np.uint16)
 
@@ -52,12 +54,22 @@ class Payload:
             self.made,
             self.stored,
             self._coordinates,
-            self._bit_counts,
+            self._count,
             self._matrices,
             self._points,
             self._signal,
-            self._labels,
+            self._words,
         )
+
+
+@formula
+def _ones(bits: Any) -> Any:
+    return count_ones(bits)
+
+
+@formula
+def _in_each_quarter(mask: Any) -> Any:
+    return mask * 0x0001000100010001
 
 
 @lean_kernel
@@ -77,17 +89,17 @@ def _carry(
     made: Array,
     stored: Array,
     coordinates: Array,
-    bit_counts: Array,
+    count: int,
     matrices: Array,
     points: Array,
     signal: Array,
-    labels: Array,
+    words: Array,
 ) -> None:
     envs, relays, _, symbols = stored.shape
-    size, count, row = true.shape[1], len(bit_counts), lane // envs
-    vector_bits, dimensions = bit_counts[count - 1], (size + 1) // 2 if real else size
+    size, row = true.shape[1], lane // envs
+    vector_bits, dimensions = np.int64(_ones(count - 1)), (size + 1) // 2 if real else size
     symbol_bits, arriving = vector_bits // size, np.int64(mismatched)
-    source, decoded = labels[0], labels[1]
+    decoded = words[1].view(np.uint16)  # a word holds four labels: as sent, and as decoded
     for env in range(envs):
         link = counts[env, buffers.LINK]
         counts[env, buffers.BITS] = counts[env, buffers.DELIVERED] * vector_bits * symbols
@@ -111,31 +123,33 @@ def _carry(
 
         # The source's bits follow from the sequence number, so only decoded bits need storing.
         stream = streams.substream(keys[env], streams.PAYLOAD, counts[env, buffers.SEQUENCE])
-        bits = stream
-        for n in range(total):
-            bits = bits >> np.uint64(16) if n % 4 else streams.word(stream, n)
-            source[n] = bits & np.uint64(count - 1)
-            decoded[n] = stored[env, relay, place, n] if n < before else source[n]
+        filled = np.uint64((total + 3) >> 2)
+        for n in range(filled):
+            words[0, n] = words[1, n] = streams.word(stream, n << np.uint64(2)) & _in_each_quarter(
+                count - 1
+            )
+        for n in range(np.uint64(before)):
+            decoded[n] = stored[env, relay, place, n]
         if first < total:
             blocks = hop.blocks_in_use(link, lane + env, len(energy), chosen)
             hop.reduce(estimate, true, mismatched, real, energy, blocks, lane + env, matrices)
             for which in range(1 + arriving):
                 detection.fill_points(matrices, coordinates, points, which)
-        for start in range(first, total, WIDTH):
-            used = min(WIDTH, total - start)
-            noise.fill_long(key, start, safe, dimensions, signal)
+        for start in range(first, total, detection.CHUNK):
+            used = min(detection.CHUNK, total - start)
+            noise.fill_long(key, start, used, safe, dimensions, signal)
             detection.decode(decoded, start, used, 2 * dimensions, count, points, arriving, signal)
 
         if stays:
-            for n in range(total):
+            for n in range(np.uint64(total)):
                 stored[env, relay, place, n] = decoded[n]
             continue
-        errors, ever_wrong = 0, 0
-        for n in range(total):
-            wrong = decoded[n] ^ source[n]
-            errors += bit_counts[wrong]
-            ever_wrong |= np.int64(wrong)
+        errors = ever_wrong = np.uint64(0)
+        for n in range(filled):
+            wrong = words[0, n] ^ words[1, n]
+            errors += _ones(wrong)
+            ever_wrong |= wrong
         counts[env, buffers.BIT_ERRORS] = errors
         for antenna in range(size):
-            packet = (ever_wrong >> (antenna * symbol_bits)) & ((1 << symbol_bits) - 1)
-            counts[env, buffers.PACKET_ERRORS] += packet != 0
+            packet = _in_each_quarter(((1 << symbol_bits) - 1) << (antenna * symbol_bits))
+            counts[env, buffers.PACKET_ERRORS] += ever_wrong & packet != 0

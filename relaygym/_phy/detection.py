@@ -12,7 +12,10 @@ import numpy as np
 from relaygym._jit import Array, inline
 from relaygym._phy import noise, pack
 from relaygym._phy.formula import WIDTH, formula, where
-from relaygym._phy.pack import load, store
+from relaygym._phy.pack import load_padded as load
+from relaygym._phy.pack import store_padded as store
+
+CHUNK = 7 * WIDTH  # vectors that are decoded together
 
 
 def coordinates(vectors: Array) -> Array:
@@ -28,7 +31,7 @@ def workspace(coordinates: Array) -> tuple[Array, Array]:
     before the noise. Single precision resolves the noise up to a received SNR of about 120 dB.
     """
     axes, count = coordinates.shape
-    return np.zeros((2, axes, count), np.float32), np.zeros((2 * axes, WIDTH), np.float32)
+    return np.zeros((2, axes, count), np.float32), np.zeros((2 * axes, CHUNK), np.float32)
 
 
 @inline
@@ -88,24 +91,23 @@ def decode(
     The vectors arrive at `points[arriving]`, and the nearest of the `count` expected points wins.
     """
     first = np.uint64(start)
-    for axis in range(axes):
+    for axis in range(np.uint64(axes)):
         for n in range(np.uint64(used)):
-            signal[np.uint64(axes + axis), n] = points[arriving, axis, labels[first + n]]
-    for axis in range(axes):
-        store(signal, (axis, 0), load(signal, (axis, 0)) + load(signal, (axes + axis, 0)))
+            signal[axis, n] += points[arriving, axis, labels[first + n]]
 
     zero = pack.single(pack.full(0.0))
-    best, label = zero + math.inf, zero
-    # Four candidates at a time. Where there are only two, their repeats never win.
-    for k in range(0, count, 4):
-        a = b = c = d = zero
-        for axis in range(axes):
-            heard, at = load(signal, (axis, 0)), np.uint64(k)
-            a = _add_squared_gap(a, heard, points[0, axis, at])
-            b = _add_squared_gap(b, heard, points[0, axis, at + np.uint64(1)])
-            c = _add_squared_gap(c, heard, points[0, axis, at + np.uint64(2)])
-            d = _add_squared_gap(d, heard, points[0, axis, at + np.uint64(3)])
-        best, label = _keep_nearest(best, label, float(k), a, b, c, d)
-    store(signal, (0, 0), label)
+    for column in range(0, used, WIDTH):
+        best, label = zero + math.inf, zero
+        # Four candidates at a time. Where there are only two, their repeats never win.
+        for k in range(0, count, 4):
+            a = b = c = d = zero
+            for axis in range(np.uint64(axes)):
+                heard, at = load(signal, (axis, column)), np.uint64(k)
+                a = _add_squared_gap(a, heard, points[0, axis, at])
+                b = _add_squared_gap(b, heard, points[0, axis, at + np.uint64(1)])
+                c = _add_squared_gap(c, heard, points[0, axis, at + np.uint64(2)])
+                d = _add_squared_gap(d, heard, points[0, axis, at + np.uint64(3)])
+            best, label = _keep_nearest(best, label, float(k), a, b, c, d)
+        store(signal, (0, column), label)
     for n in range(np.uint64(used)):
         labels[first + n] = np.int32(signal[0, n])

@@ -3,6 +3,7 @@
 A formula is a plain Python function. While a kernel compiles, it runs once on `Term`s, whose
 operators write LLVM instructions. That compiles far faster than a jitted helper, and the same
 lines serve numbers and packs. A term is a float64, a float32, or a uint64, which wraps around.
+Words and reals do not mix: in a kernel, write `2.0 * pack`.
 """
 
 import functools
@@ -137,6 +138,7 @@ def _instruction(name: str) -> Callable[..., Any]:
 
 
 sqrt, floor = _instruction("llvm.sqrt"), _instruction("llvm.floor")
+count_ones = _instruction("llvm.ctpop")
 multiply_add = _instruction("llvm.fmuladd")  # where a·b + c·d would leave the rounding to LLVM
 
 

@@ -6,18 +6,28 @@ axis `WIDTH` numbers at a time, and compute on them with `+ − * /` and with fo
 contiguous and hold float64, float32 or uint64. A pack may reach past the end of the last axis.
 """
 
+import math
+from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from relaygym._jit import Array
 from relaygym._phy.formula import WIDTH, Pack, Term, formula, sqrt, where
 
 TILE = 256  # numbers that pass through one stage of a kernel before they go on to the next
 
 _INDEX, _SINGLE = ir.IntType(32), ir.FloatType()
+
+
+def zeros(shape: tuple[int, ...]) -> Array:
+    """A float64 array that starts on a cache line, so that fewer loads straddle two."""
+    spare = np.zeros(math.prod(shape) + 7)
+    return spare[-spare.ctypes.data % 64 // 8 :][: math.prod(shape)].reshape(shape)
 
 
 def _locate(context: Any, builder: Any, signature: Any, arguments: Any, axis: int) -> Any:
@@ -32,48 +42,61 @@ def _locate(context: Any, builder: Any, signature: Any, arguments: Any, axis: in
     return pointer, builder.sub(cgutils.unpack_tuple(builder, array.shape)[axis], index[axis])
 
 
-@intrinsic
-def load(_: Any, array: Any, index: Any) -> Any:
-    """The pack that starts at `array[index]`. Places past the end hold nothing of use."""
-    if array.layout != "C":
-        return None
-    size = array.dtype.bitwidth // 8
+def _masked(builder: Any, left: Any, vector: Any, pointer: Any, *stored: Any) -> Any:
+    """Load or store the first `left` places. Calling memcpy would drive values out of registers."""
+    places = ir.VectorType(_INDEX, WIDTH)(list(range(WIDTH)))
+    mask = builder.icmp_signed(
+        "<", places, Term(builder, builder.trunc(left, _INDEX)).spread().value
+    )
+    operands = [*stored, pointer, _INDEX(4), mask, *([] if stored else [vector(None)])]
+    kind = ir.FunctionType(ir.VoidType() if stored else vector, [each.type for each in operands])
+    name = f"llvm.masked.{'store' if stored else 'load'}.v{WIDTH}{vector.element.intrinsic_name}.p0"
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), operands)
+
+
+def _access(padded: bool) -> Callable[..., Any]:
+    """The code of a load, or of a store if it is given a pack."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         pointer, left = _locate(context, builder, signature, arguments, -1)
-        vector = context.get_value_type(signature.return_type)
-        spare, whole = cgutils.alloca_once(builder, vector), builder.block
-        source = builder.bitcast(pointer, spare.type)
-        with cgutils.if_unlikely(builder, builder.icmp_signed("<", left, left.type(WIDTH))):
-            builder.store(vector(None), spare)
-            cgutils.raw_memcpy(builder, spare, pointer, left, size)
-            short = builder.block
-        address = builder.phi(spare.type)
-        address.add_incoming(source, whole)
-        address.add_incoming(spare, short)
-        return builder.load(address, align=size)
+        vector, stored = context.get_value_type(Pack(signature.args[0].dtype)), arguments[2:]
+        pointer, found = builder.bitcast(pointer, vector.as_pointer()), []
+        is_short = cgutils.false_bit if padded else builder.icmp_signed("<", left, left.type(WIDTH))
+        with builder.if_else(is_short, likely=False) as (short, whole):
+            with short:
+                found.append((_masked(builder, left, vector, pointer, *stored), builder.block))
+            with whole:
+                move = builder.store if stored else builder.load
+                found.append((move(*stored, pointer, align=4), builder.block))
+        if stored:
+            return context.get_dummy_value()
+        loaded = builder.phi(vector)
+        for value, block in found:
+            loaded.add_incoming(value, block)
+        return loaded
 
-    return Pack(array.dtype)(array, index), generate
+    return generate
 
 
-@intrinsic
-def store(_: Any, array: Any, index: Any, values: Any) -> Any:
-    """The inverse of `load`. Nothing is written past the end."""
-    if array.layout != "C" or values != Pack(array.dtype):
-        return None
-    size = array.dtype.bitwidth // 8
+def _loader(padded: bool) -> Any:
+    def load(_: Any, array: Any, index: Any) -> Any:
+        return (Pack(array.dtype)(array, index), _access(padded)) if array.layout == "C" else None
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        pointer, left = _locate(context, builder, signature, arguments, -1)
-        spare = cgutils.alloca_once(builder, arguments[2].type)
-        short = builder.icmp_signed("<", left, left.type(WIDTH))
-        target = builder.select(short, spare, builder.bitcast(pointer, spare.type))
-        builder.store(arguments[2], target, align=size)
-        with cgutils.if_unlikely(builder, short):
-            cgutils.raw_memcpy(builder, pointer, spare, left, size)
-        return context.get_dummy_value()
+    return intrinsic(load)
 
-    return types.void(array, index, values), generate
+
+def _storer(padded: bool) -> Any:
+    def store(_: Any, array: Any, index: Any, values: Any) -> Any:
+        fits = array.layout == "C" and values == Pack(array.dtype)
+        return (types.void(array, index, values), _access(padded)) if fits else None
+
+    return intrinsic(store)
+
+
+# `load(array, index)` is the pack that starts at `array[index]`, with zeros past the end, and
+# `store(array, index, pack)` writes nothing there. The padded forms do not look for the end.
+load, store = _loader(False), _storer(False)
+load_padded, store_padded = _loader(True), _storer(True)
 
 
 @intrinsic

@@ -23,12 +23,23 @@ _STEP = 0x9E3779B97F4A7C15
 
 
 @formula
-def word(key: Any, counter: Any) -> Any:
-    """The 64 random bits at position `counter` of the stream `key`."""
-    z = key + (counter + 1) * _STEP
+def place(key: Any, counter: Any) -> Any:
+    """The generator's state at position `counter` of the stream `key`. It moves in equal steps."""
+    return key + (counter + 1) * _STEP
+
+
+@formula
+def mixed(z: Any) -> Any:
+    """The 64 random bits of a state."""
     z = (z ^ (z >> 30)) * 0xBF58476D1CE4E5B9
     z = (z ^ (z >> 27)) * 0x94D049BB133111EB
     return z ^ (z >> 31)
+
+
+@formula
+def word(key: Any, counter: Any) -> Any:
+    """The 64 random bits at position `counter` of the stream `key`."""
+    return mixed(place(key, counter))
 
 
 @formula

@@ -7,7 +7,6 @@ import relaygym
 from relaygym import Scenario
 from relaygym._phy import detection, hop
 from relaygym._phy.channels import Channels
-from relaygym._phy.formula import WIDTH
 from relaygym._phy.metrics import DISTANCE
 
 
@@ -19,8 +18,8 @@ def decode(labels, noise, real, estimate, true, mismatched, energy, coordinates,
     hop.reduce(estimate, true, mismatched, real, energy, blocks, 0, matrices)
     for which in range(2):
         detection.fill_points(matrices, coordinates, points, which)
-    for start in range(0, len(labels), WIDTH):
-        used = min(WIDTH, len(labels) - start)
+    for start in range(0, len(labels), detection.CHUNK):
+        used = min(detection.CHUNK, len(labels) - start)
         for axis in range(axes):
             for n in range(used):
                 signal[axis, n] = noise[axis, start + n]
@@ -54,7 +53,7 @@ def test_detector_equals_brute_force_on_all_antennas(modulation, antennas, sets,
             plain.link_matrices(scenario, *(each[0] for each in source))[1]
             for source in plain.draw(scenario, 1)
         )
-        sent = generator.integers(len(x), size=75).astype(np.uint16)
+        sent = generator.integers(len(x), size=125).astype(np.uint16)
         noise = generator.normal(0, np.sqrt(0.5), (len(sent), 2 * len(true))).view(complex)
         expected = plain.gaps(x[sent] @ true.T + noise, x @ estimate.T).argmin(axis=1)
         errors += np.count_nonzero(expected != sent)

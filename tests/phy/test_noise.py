@@ -4,7 +4,6 @@ import pytest
 from scipy import stats
 
 from relaygym._phy import noise, streams
-from relaygym._phy.formula import WIDTH
 
 LEVEL = 1e-4  # the chance that a right sampler fails one comparison
 
@@ -20,7 +19,7 @@ def counts(trials, chance, draws):
 @numba.njit
 def long_noise(safe, dimensions, out):
     for n in range(len(out)):
-        noise.fill_long(streams.word(7, n // 5), n % 5 * WIDTH, safe, dimensions, out[n])
+        noise.fill_long(streams.word(7, n // 5), n % 5 * 48, 48, safe, dimensions, out[n])
 
 
 @pytest.mark.parametrize("dimensions", [1, 2, 3, 8])
@@ -49,9 +48,9 @@ def test_sure_counts():
 @pytest.mark.parametrize("safe", [0.0, 1.5, 12.0, 300.0])
 @pytest.mark.parametrize("dimensions", [1, 2, 3, 8])
 def test_long_noise_is_white_noise_given_its_length(dimensions, safe):
-    out = np.zeros((3000, 2 * dimensions, WIDTH), np.float32)
+    out = np.zeros((1000, 4 * dimensions, 48), np.float32)
     long_noise(safe, dimensions, out)
-    vectors = out.swapaxes(1, 2).reshape(-1, 2 * dimensions).astype(float)
+    vectors = out[:, : 2 * dimensions].swapaxes(1, 2).reshape(-1, 2 * dimensions).astype(float)
     power, law = (vectors**2).sum(axis=1), stats.gamma(dimensions)
     rank = law.sf(power) / law.sf(safe)
     assert stats.kstest(rank, "uniform").pvalue > LEVEL
