@@ -12,10 +12,10 @@ from gymnasium.vector.utils import batch_space
 from relaygym._envs import arguments, changes, common, member
 from relaygym._envs.front import Front
 from relaygym._envs.member import Member
+from relaygym._envs.report import Report
 from relaygym._input import rules
 from relaygym._input.errors import InputError, show
 from relaygym._jit import Array
-from relaygym._network import buffers
 from relaygym._network.mixed import ignoring
 from relaygym._network.network import checked_actions
 from relaygym._reward import Slot
@@ -24,19 +24,6 @@ from relaygym._scenario import Scenario
 NUM_ENVS = rules.integer(1, 2**20)
 
 _MODE = rules.choice(*(mode.value for mode in AutoresetMode))
-_INFO_COLUMNS = {
-    "delivered": buffers.DELIVERED,
-    "queued": buffers.QUEUED,
-    "dropped": buffers.DROPPED,
-    "delay": buffers.DELAY,
-    "sequence": buffers.SEQUENCE,
-    "in_order": buffers.IN_ORDER,
-}
-_SYMBOL_COLUMNS = {
-    "bits": buffers.BITS,
-    "bit_errors": buffers.BIT_ERRORS,
-    "packet_errors": buffers.PACKET_ERRORS,
-}
 
 
 class SwitchedMaxLinkVectorEnv(Front, VectorEnv):  # type: ignore[misc]
@@ -85,7 +72,7 @@ class SwitchedMaxLinkVectorEnv(Front, VectorEnv):  # type: ignore[misc]
         self.single_observation_space, self.single_action_space = self._spaces
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
-        self._columns = _INFO_COLUMNS | (_SYMBOL_COLUMNS if self.symbols else {})
+        self._report = Report(self.symbols)
         self._attributes: dict[int, dict[str, Any]] = defaultdict(dict)
         self._everyone = np.ones(self.num_envs, bool)
         self._ended = np.zeros(self.num_envs, bool)
@@ -122,11 +109,11 @@ class SwitchedMaxLinkVectorEnv(Front, VectorEnv):  # type: ignore[misc]
             gym.Env.reset(Member(self, env), seed=seeds[env])
         self._started = True
         observations, masks = self._restart(envs, starts)
-        return observations, self._info(masks, envs)
+        return observations, self._report(self._network, masks, envs)[-1]
 
     def step(self, actions: Any) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
         """Play one slot in every env."""
-        network, waiting = self._network, np.count_nonzero(self._ended) > 0
+        network, waiting = self._network, 1 in self._ended.tobytes()
         actions = checked_actions(actions, self.num_envs, self._idle)
         if not self._started or (waiting and self.autoreset_mode is AutoresetMode.DISABLED):
             raise gym.error.ResetNeeded("call reset() first, and again for each truncated env")
@@ -135,22 +122,22 @@ class SwitchedMaxLinkVectorEnv(Front, VectorEnv):  # type: ignore[misc]
         else:
             observations, masks = (self._renderer or network).step(actions)
 
-        self._ended = network.clock >= (self.max_episode_steps or 2**62)
+        rewards, terminated, truncated, info = self._report(
+            network, masks, self._everyone, self.max_episode_steps
+        )
         if self._cursor.length is not None:
-            self._ended |= self._cursor.ended()
-        rewards, truncated = network.values[:, buffers.REWARD].copy(), self._ended.copy()
+            truncated |= self._cursor.ended()
+        self._ended = truncated.copy()
         if self.autoreset_mode is AutoresetMode.SAME_STEP and truncated.any():
             final_obs = np.full(self.num_envs, None, object)
             for env in np.flatnonzero(truncated):
                 final_obs[env] = observations[env]
-            final_info = self._info(masks, truncated)
+            final_info = self._report(network, masks, truncated)[-1]
             observations, masks = self._restart(truncated, self._cursor.starts(~self._everyone))
-            info = self._info(masks, self._everyone)
+            info = self._report(network, masks, self._everyone)[-1]
             info.update(final_obs=final_obs, _final_obs=truncated.copy())
             info.update(final_info=final_info, _final_info=truncated.copy())
-        else:
-            info = self._info(masks, self._everyone)
-        return observations, rewards, np.zeros(self.num_envs, bool), truncated, info
+        return observations, rewards, terminated, truncated, info
 
     def action_masks(self) -> Array:
         """(num_envs, 2N + 2) True for the allowed actions."""
@@ -203,13 +190,3 @@ class SwitchedMaxLinkVectorEnv(Front, VectorEnv):  # type: ignore[misc]
         if self._renderer is not None:
             self._renderer.restart(envs)
         return self._network.observe()
-
-    def _info(self, masks: Array, envs: Array) -> dict[str, Any]:
-        """The single env's info, batched. By Gymnasium's convention `_key` says who has `key`."""
-        counts = self._network.counts.copy().T
-        info: dict[str, Any] = {key: counts[column] for key, column in self._columns.items()}
-        info["action_mask"] = masks
-        info["invalid_action"] = counts[buffers.INVALID].astype(bool)
-        info["loss"] = self._network.values[:, buffers.LOSS].copy()
-        has = envs[None].repeat(len(info), axis=0)
-        return info | {"_" + key: own for key, own in zip(info, has, strict=True)}

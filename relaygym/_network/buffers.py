@@ -142,7 +142,7 @@ def move(
         for relay in range(relays):
             level, head = state[env, LEVELS + relay], state[env, np.uint64(heads + relay)]
             oldest = state[env, np.uint64(_entry(relays, capacity, relay, head))]
-            in_order = min(in_order, oldest if level > 0 else upcoming)
+            in_order = min(in_order, oldest | (level - 1) & 2**62)  # out of reach if it is empty
             queued += level
         state[env, CLOCK], state[env, NEXT_SEQUENCE] = clock + 1, upcoming
 

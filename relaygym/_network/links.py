@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from relaygym import _observation
-from relaygym._jit import Array
-from relaygym._phy import layout
+from relaygym._jit import Array, lean_kernel
+from relaygym._phy import layout, pack
 from relaygym._phy.channels import Channels
 from relaygym._phy.constellation import codebook
 from relaygym._phy.hop import Hop
@@ -36,7 +36,6 @@ class Links:
             After `use`, the entries of the links in use hold what really happens on them.
         shown: (lanes, width) the links' part of the observations.
         channels: The current channels, and `chosen` the relays' transmitting sets, by lane.
-        first_slot: (envs,) the slots of the first `envs` lanes.
         exact: Whether the observation shows the true, current channel.
     """
 
@@ -57,9 +56,9 @@ class Links:
         self._seen = Channels(scenario, rows, envs) if scenario.csi_delay else self.channels
         self._metrics = Metrics(scenario, self._lanes)
         self.chosen = self._metrics.chosen
-        self.first_slot = np.zeros(envs, np.int64)
+        self._slots = np.zeros((rows, envs), np.int64)
         self._origin = np.zeros(envs, np.int64)
-        self.table = np.zeros((TABLE_ROWS, scenario.links, self._lanes))
+        self.table = pack.zeros((TABLE_ROWS, scenario.links, self._lanes))
         self.shown = np.zeros(
             (self._lanes, _observation.link_width(scenario, observation)), np.float32
         )
@@ -67,6 +66,11 @@ class Links:
         self.hop = Hop(scenario, envs)
         self.exact = scenario.csi_beta == 0 and scenario.csi_delay == 0
         self.lane = 0
+
+    @property
+    def first_slot(self) -> Array:
+        """(envs,) the slots of the first `envs` lanes."""
+        return self._slots[0]
 
     @property
     def slots(self) -> Array:
@@ -80,8 +84,9 @@ class Links:
 
     def restart(self, envs: Array, keys: Array, slots: Array | int) -> None:
         """Begin new episodes at `slots` in the envs of a boolean mask. The others stay put."""
-        self.first_slot = self.slots
-        self.first_slot[envs] = self._origin[envs] = slots
+        current = self.slots
+        current[envs] = self._origin[envs] = slots
+        self._slots = current + self._ahead
         self.keys[envs] = keys
         self.channels.model.restart(envs)
         self._seen.model.restart(envs)
@@ -93,14 +98,14 @@ class Links:
         if self._sequential:
             for start in range(0, int((slots - origin).max()), len(self._ahead)):
                 self._draw(np.minimum(origin + start + self._ahead, slots))
-        self.first_slot = slots.copy()
+        self._slots = slots + self._ahead
         self._compute()
 
     def advance(self) -> None:
         """Go to the next slot."""
         self.lane += self._envs
         if self.lane == self._lanes:
-            self.first_slot += len(self._ahead)
+            _skip(self._slots)
             self._compute()
 
     def use(self, links: Array) -> None:
@@ -117,9 +122,17 @@ class Links:
 
     def _compute(self) -> None:
         scenario, self.lane = self._scenario, 0
-        self._draw(self.first_slot + self._ahead)
+        self._draw(self._slots)
         self._metrics.fill(self._seen.estimate, self.table)
         if self._observation == "features":
             _observation.encode_features(self.table, scenario.antennas, self.shown)
         else:
             _observation.encode_channels(scenario, self._seen.estimate, self.shown)
+
+
+@lean_kernel
+def _skip(slots: Array) -> None:
+    """Go on to the next rows. NumPy takes longer, as the kernels have driven it from the cache."""
+    for row in range(len(slots)):
+        for env in range(slots.shape[1]):
+            slots[row, env] += len(slots)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from relaygym._jit import Array
+from relaygym._network import buffers
 from relaygym._network.network import Network
 from relaygym._scenario import Scenario
 
@@ -25,6 +26,11 @@ class Mixed:
         if name not in ("counts", "values", "clock", "slots", "levels", "mmd"):
             raise AttributeError(name)
         return self._joined(getattr(network, name) for _, network in self.parts)
+
+    @property
+    def state(self) -> Array:
+        """The columns of `Network.state` that do not depend on the scenario."""
+        return self._joined(network.state[:, : buffers.LEVELS] for _, network in self.parts)
 
     def scenario_of(self, env: int) -> Scenario:
         """One env's scenario."""

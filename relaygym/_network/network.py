@@ -8,7 +8,7 @@ import numpy as np
 
 from relaygym import _observation
 from relaygym._input.errors import InputError, show
-from relaygym._jit import Array
+from relaygym._jit import Array, lean_kernel
 from relaygym._network import buffers
 from relaygym._network.links import Links
 from relaygym._network.payload import Payload
@@ -43,6 +43,7 @@ class Network:
     Attributes:
         counts: (envs, COUNT_COLUMNS) the last slot's integer record; see `buffers`.
         values: (envs, VALUE_COLUMNS) its real record. The next step overwrites both.
+        state: (envs, columns) each env's clock and buffers; see `buffers`.
         ignored: A mask of the envs whose next slot the user's reward must not see, or None.
     """
 
@@ -72,7 +73,7 @@ class Network:
         self.counts = np.zeros((envs, buffers.COUNT_COLUMNS), np.int64)
         self.values = np.zeros((envs, buffers.VALUE_COLUMNS))
         self.ignored: Array | None = None
-        self._state = buffers.empty_state(scenario, envs)
+        self.state = buffers.empty_state(scenario, envs)
         self._constants = buffers.constants(scenario)
         self.observation_shape = envs, _observation.width(scenario, observation)
         self.mask_shape = envs, scenario.links + 1
@@ -80,12 +81,12 @@ class Network:
     @property
     def levels(self) -> Array:
         """(envs, N) the sets in each buffer, as a view."""
-        return self._state[:, buffers.LEVELS : buffers.LEVELS + self.scenario.relays]
+        return self.state[:, buffers.LEVELS : buffers.LEVELS + self.scenario.relays]
 
     @property
     def clock(self) -> Array:
         """(envs,) the slots since each env's reset, as a view."""
-        return self._state[:, buffers.CLOCK]
+        return self.state[:, buffers.CLOCK]
 
     @property
     def slots(self) -> Array:
@@ -109,7 +110,7 @@ class Network:
     def reset(self, keys: Array, envs: Array | None = None, slots: Array | int = 0) -> None:
         """Empty the buffers of all envs, or those of a boolean mask, and give them new channels."""
         envs = np.ones(self.envs, bool) if envs is None else envs
-        self._state[envs] = self.counts[envs] = self.values[envs] = 0
+        self.state[envs] = self.counts[envs] = self.values[envs] = 0
         self.counts[envs, buffers.LINK] = self.scenario.links
         self.counts[envs, buffers.SEQUENCE] = -1
         self.links.restart(envs, keys, slots)
@@ -121,7 +122,7 @@ class Network:
         """
         keys, (origin, slots) = np.zeros(self.envs, np.uint64), np.zeros((2, self.envs), np.int64)
         for other, theirs, ours in sources:
-            self._state[ours] = other._state[theirs]
+            self.state[ours] = other.state[theirs]
             self.counts[ours], self.values[ours] = other.counts[theirs], other.values[theirs]
             keys[ours], origin[ours] = other.links.keys[theirs], other.links.origin[theirs]
             slots[ours] = other.slots[theirs]
@@ -135,7 +136,7 @@ class Network:
         observations = np.empty(self.observation_shape, np.float32)
         masks = np.empty(self.mask_shape, np.int8)
         links = self.links
-        buffers.observe(self._state, self._constants, links.shown, links.lane, observations, masks)
+        buffers.observe(self.state, self._constants, links.shown, links.lane, observations, masks)
         return observations, masks
 
     def step(self, actions: Array) -> tuple[Array, Array]:
@@ -143,7 +144,7 @@ class Network:
         links, counts, values = self.links, self.counts, self.values
         if not links.exact:
             links.use(actions)
-        buffers.move(actions, self._state, self._constants, links.table, links.lane, counts, values)
+        buffers.move(actions, self.state, self._constants, links.table, links.lane, counts, values)
         if self.payload is not None:
             self.payload.carry(links, counts, values)
         links.advance()
@@ -178,6 +179,14 @@ def bad_action(action: object, idle: int) -> InputError:
     return InputError(f"action={show(action)}: must be an integer from 0 to {idle}")
 
 
+@lean_kernel
+def _any_outside(actions: Array, idle: int) -> bool:
+    found = False
+    for n in range(len(actions)):
+        found |= (actions[n] < 0) | (actions[n] > idle)
+    return found
+
+
 def checked_actions(actions: Any, envs: int, idle: int) -> Array:
     """`actions` as `Network.step` takes them, or an error if any is outside the action space."""
     array = np.asarray(actions)
@@ -186,6 +195,6 @@ def checked_actions(actions: Any, envs: int, idle: int) -> Array:
     if array.dtype.kind not in "iu":
         raise bad_action(array.tolist()[0], idle)
     array = np.ascontiguousarray(array, np.int64)
-    if array.view(np.uint64).max() > idle:
+    if _any_outside(array, idle):
         raise bad_action(int(array[(array < 0) | (array > idle)][0]), idle)
     return array

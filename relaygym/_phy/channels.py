@@ -5,7 +5,7 @@ from typing import Protocol
 import numpy as np
 
 from relaygym._jit import Array
-from relaygym._phy import layout, streams
+from relaygym._phy import layout, pack, streams
 from relaygym._phy.fading import Fading
 from relaygym._phy.trace import Replay, load_trace
 from relaygym._scenario import Scenario
@@ -50,10 +50,10 @@ class Channels:
 
     def __init__(self, scenario: Scenario, rows: int, envs: int) -> None:
         self.model = channel_model(scenario, rows, envs)
-        self.true = self.estimate = np.empty(layout.block_shape(scenario, rows * envs))
+        self.true = self.estimate = pack.zeros(layout.block_shape(scenario, rows * envs))
         self._error = None
         if scenario.csi_beta > 0:
-            self.estimate = np.empty_like(self.true)
+            self.estimate = pack.zeros(self.true.shape)
             self._error = layout.per_lane(np.sqrt(error_variance(scenario)), rows * envs)
 
     def draw(self, keys: Array, slots: Array) -> None:

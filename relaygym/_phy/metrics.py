@@ -33,9 +33,9 @@ class Metrics:
         self._balance = balance_factor(scenario) if balance is None else balance
         self._energy = layout.per_lane(layout.antenna_energy(scenario), lanes).ravel()
         size, blocks = scenario.antennas, len(self._energy)
-        self._block_gram = self._link_gram = np.empty((size, size, blocks))
+        self._block_gram = self._link_gram = pack.zeros((size, size, blocks))
         if scenario.antenna_sets > 1:
-            self._link_gram = np.empty((size, size, scenario.links * lanes))
+            self._link_gram = pack.zeros((size, size, scenario.links * lanes))
             self._block_distance = np.empty(blocks)
         self.chosen = np.zeros((scenario.relays, lanes), np.int64)
 
