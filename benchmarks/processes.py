@@ -30,15 +30,16 @@ def _run(command: str, **environment: str) -> tuple[float, float]:
 
 def memory() -> Rows:
     _, bare = _run("--version")
-    for name, arguments in {
-        "default task, 200,000 slots": "--slots 200000",
-        "default task, 2 million slots": "--slots 2000000",
-        "default task, 20 million slots": "--slots 20000000",
-        "10 relays of 128 antennas, 200,000 slots": "--set relays=10 --set relay_antennas=128",
+    for name, (arguments, lengths) in {
+        "default task": ("", [200_000, 2_000_000, 20_000_000]),
+        "Jakes fading": ("--set doppler=0.05 --set doppler_model=jakes", [200_000, 10_000_000]),
+        "Nakagami fading": ("--set nakagami_m=2", [200_000, 10_000_000]),
+        "10 relays of 128 antennas": ("--set relays=10 --set relay_antennas=128", [200_000]),
     }.items():
         _run(f"{_EVALUATE} {arguments} --slots 1000")  # compiling takes memory of its own
-        _, peak = _run(f"{_EVALUATE} {arguments}")
-        yield [name, f"{peak:.0f} MB", f"{peak / bare:.2f}×"]
+        for slots in lengths:
+            _, peak = _run(f"{_EVALUATE} {arguments} --slots {slots}")
+            yield [name, f"{slots:,}", f"{peak:.0f} MB", f"{peak / bare:.2f}×"]
 
 
 def start_up() -> Rows:

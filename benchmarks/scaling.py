@@ -1,5 +1,6 @@
-"""How the time of `evaluate` changes with cores and with size."""
+"""How the time of `evaluate` changes with symbols, with cores and with size."""
 
+import time
 import warnings
 from functools import partial
 from typing import Any
@@ -9,11 +10,28 @@ from benchmarks.timing import Rows, medians
 
 
 def _evaluate(
-    slots: int = 200_000, workers: int = 1, warmup: int | None = None, **fields: Any
+    slots: int = 200_000,
+    workers: int = 1,
+    warmup: int | None = None,
+    symbols: bool = True,
+    **fields: Any,
 ) -> relaygym.Result:
     return relaygym.evaluate(
-        "switched:1", fields, slots=slots, workers=workers, warmup_slots=warmup
+        "switched:1", fields, slots=slots, workers=workers, warmup_slots=warmup, symbols=symbols
     )
+
+
+def symbols() -> Rows:
+    """What it costs to count errors. The lower the SNR, the more noise is long enough to draw."""
+    cases: dict[str, dict[str, Any]] = {
+        "default task": {},
+        "0 dB": {"snr_db": 0},
+        "QPSK": {"modulation": "qpsk"},
+    }
+    for name, fields in cases.items():
+        rivals = [partial(_evaluate, 10**6, symbols=sent, **fields) for sent in (True, False)]
+        counted, bare = medians(*rivals, rounds=3 if fields else 7)
+        yield [name, f"{counted:.2f} s", f"{bare:.2f} s", f"{counted / bare:.2f}×"]
 
 
 def two_cores() -> Rows:
@@ -29,7 +47,9 @@ def two_cores() -> Rows:
     for name, settings in cases.items():
         results: list[relaygym.Result] = []
         one, two = medians(
-            *(partial(keep, results, workers=n, **settings) for n in (1, 2)), rounds=3
+            *(partial(keep, results, workers=n, **settings) for n in (1, 2)),
+            rounds=3,
+            clock=time.perf_counter,
         )
         if any(result != results[0] for result in results):
             raise AssertionError(f"{name}: the figures depend on the number of threads")

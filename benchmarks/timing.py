@@ -7,14 +7,16 @@ from collections.abc import Callable, Iterator
 Rows = Iterator[list[str]]
 
 
-def medians(*rivals: Callable[[], object], rounds: int = 7) -> list[float]:
+def medians(
+    *rivals: Callable[[], object], rounds: int = 7, clock: Callable[[], float] = time.process_time
+) -> list[float]:
     """Each rival's median seconds, after one warm-up. They take turns, so drift hits all alike."""
     seconds: list[list[float]] = [[] for _ in rivals]
     for _ in range(1 + rounds):
         for rival, own in zip(rivals, seconds, strict=True):
-            start = time.perf_counter()
+            start = clock()
             rival()
-            own.append(time.perf_counter() - start)
+            own.append(clock() - start)
     return [statistics.median(own[1:]) for own in seconds]
 
 
