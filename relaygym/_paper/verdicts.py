@@ -76,7 +76,11 @@ class Claim(NamedTuple):
         }
 
     def _summary(self, verdicts: Mapping[str, str]) -> str:
-        known = [place for place, each in self.found.items() if not math.isnan(each.value)]
+        known = [
+            place
+            for place, (value, *interval) in self.found.items()
+            if not math.isnan(value) and interval != [0, math.inf]
+        ]
         known = sorted(known, key=lambda place: self.found[place].value) or list(self.found)
         least, largest = (_shown(self.found[at]) for at in (known[0], known[-1]))
         text = f"from {least} at {known[0]} to {largest} at {known[-1]}"

@@ -44,6 +44,12 @@ def test_an_interval_is_shown_with_the_digits_that_it_needs():
     assert measured(math.nan, 0, math.inf) == "unknown [0, ∞]"
 
 
+def test_an_unresolved_value_is_not_quoted_as_an_extreme():
+    found = {"a": ABOVE, "b": Estimate(4, 3, 5), "c": Estimate(900, 0, math.inf)}
+    measured = Claim("", "", "", Range(low=1), found).record("")["measured"]
+    assert measured == "from 2 [1.5, 3] at a to 4 [3, 5] at b. Open at c"
+
+
 def test_a_range_with_two_ends():
     verdicts = [Range(0.8, 1.4).verdict(each) for each in (ABOVE, ASTRIDE, BELOW)]
     assert verdicts == ["differs", "holds", "inconclusive"]
@@ -86,10 +92,13 @@ def test_reproduce_at_three_snrs(tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(reproduce, "shipped_config", lambda _: configs)
     brief = functools.partial(stopping.Simulation, warmup_slots=128)
     monkeypatch.setattr(stopping, "Simulation", brief)
-    assert main(["reproduce", "--out", str(out), "--slots", "8000", "--workers", "1"]) == 0
+    arguments = ["--out", str(out), "--slots", "8000", "--workers", "1", "--format", "markdown"]
+    assert main(["reproduce", *arguments]) == 0
 
     claims = json.loads((out / "claims.json").read_text())
-    assert f"Of {len(claims)} claims" in capsys.readouterr().out
+    table, summary = capsys.readouterr()
+    assert f"Of {len(claims)} claims" in summary
+    assert [row.split()[-2] for row in table.splitlines()[2:]] == [c["verdict"] for c in claims]
     assert all(claim["paper"] and claim["measured"] and claim["evidence"] for claim in claims)
     verdicts = {claim["claim"]: claim["verdict"] for claim in claims}
     assert len(verdicts) == len(claims)
