@@ -11,7 +11,7 @@ from typing import Any
 from relaygym._analysis.chain import SAMPLES
 from relaygym._evaluation.resolution import ERROR_FIGURES
 from relaygym._input import rules
-from relaygym._input.errors import InputError, unknown
+from relaygym._input.errors import InputError, show, unknown
 from relaygym._input.yaml_reader import read_config
 from relaygym._plots.plot import COUNTED, Plot
 from relaygym._policies.setting import Setting, own_setting
@@ -128,6 +128,11 @@ def _task(task: Any, folder: Path) -> tuple[Callable[..., Scenario], str | None]
     """What makes a scenario from changed fields, and the observation shown, if not features."""
     if isinstance(task, Scenario):
         return task.replace, None
+    if hasattr(task, "observation_space"):
+        raise InputError(
+            f"task={show(task)}: must be an id, a YAML file or a Scenario, not an env. To play "
+            "through an env's wrappers, list relaygym.make_policy(policy, env) as the policy"
+        )
     task = rules.TEXT.check("task", os.fspath(task) if isinstance(task, os.PathLike) else task)
     path = folder / Path(task).expanduser()
     if path.is_file() or Path(task).exists() or path.suffix.lower() in (".yaml", ".yml"):

@@ -1,6 +1,7 @@
 """What a sweep has to say: each warning once, from whichever process gave it, and plain lines."""
 
 import contextlib
+import inspect
 import sys
 import warnings
 from collections.abc import Iterable, Iterator
@@ -9,6 +10,7 @@ from relaygym._evaluation.resolution import UnresolvedWarning
 
 Notice = tuple[str, type[Warning]]
 
+_NOT_THE_USER = ("relaygym", "contextlib")
 # A sweep warns once of all its unresolved points. The others are for a library's developers.
 _DROPPED = (
     UnresolvedWarning,
@@ -39,11 +41,14 @@ class Voice:
         self._said: set[Notice] = set()
 
     def warn(self, notices: Iterable[Notice]) -> None:
-        """Give those that are new."""
+        """Give those that are new, at the user's line: Python shows one once for each line."""
+        frame, level = inspect.currentframe(), 1
+        while frame and frame.f_globals.get("__name__", "").partition(".")[0] in _NOT_THE_USER:
+            frame, level = frame.f_back, level + 1
         for notice in notices:
             if notice not in self._said:
                 self._said.add(notice)
-                warnings.warn(*notice, stacklevel=2)
+                warnings.warn(*notice, stacklevel=level)
 
 
 def say(line: str) -> None:

@@ -16,6 +16,7 @@ from relaygym._sweeps.child import Child
 from relaygym._sweeps.config import read_sweep
 from relaygym._sweeps.folder import Folder
 from relaygym._sweeps.parcels import state_digest
+from relaygym._sweeps.plan import Plan
 from relaygym._sweeps.points import measure
 
 BRIEF = {"stop": {"max_slots": 1000}, "symbols": False, "plots": []}
@@ -69,6 +70,13 @@ def interrupt(monkeypatch):
     return run
 
 
+def stamp(config):
+    """What must be unchanged for the config's one point to be reused."""
+    (point,) = Plan(read_sweep(config)).points
+    assert point.stamp is not None
+    return point.stamp
+
+
 def column(records, key):
     return [record[key] for record in records]
 
@@ -90,27 +98,27 @@ def test_a_file_resumes_only_while_its_weights_are_the_same(
     assert not list(out.glob("points/*"))  # so a finished sweep is always measured again
 
 
-def test_a_module_that_is_imported_at_the_first_call_counts(tmp_path, interrupt):
+def test_a_module_that_is_imported_at_the_first_call_counts(tmp_path):
     (tmp_path / "late.py").write_text(LATE)
     (tmp_path / "mine.py").write_text("def act(seen):\n    import late\n    return late.act(seen)")
     config = tmp_path / "sweep.yaml"
     config.write_text(json.dumps(BRIEF | {"policies": "mine:act"}))
     write_weights(tmp_path, 0, 0)
-    interrupt(config, tmp_path / "out")
+    before = stamp(config)
     write_weights(tmp_path, 0, 7)
-    assert column(relaygym.sweep(config, tmp_path / "out"), "throughput") == [0]
+    assert stamp(config) != before
 
 
-def test_what_is_read_at_every_call_shows_in_the_trial(tmp_path, interrupt):
+def test_what_is_read_at_every_call_shows_in_the_trial(tmp_path):
     price = tmp_path / "price.txt"
     config = BRIEF | {
         "policies": "direct",
         "reward": lambda s: s.delivered * int(price.read_text()),
     }
     price.write_text("2")
-    interrupt(config, tmp_path / "out")
+    before = stamp(config)
     price.write_text("3")
-    assert column(relaygym.sweep(config, tmp_path / "out"), "reward") == [3]
+    assert stamp(config) != before
 
 
 def test_weights_that_change_during_a_sweep_stop_it(tmp_path, monkeypatch):
@@ -170,7 +178,7 @@ def test_an_object_plays_as_it_is_in_memory(tmp_path, monkeypatch, capsys):
             tmp_path / "out",
             workers=1,
         )
-    assert sum("Wary" in str(each.message) for each in caught) == 1
+    assert [each.filename for each in caught if "Wary" in str(each.message)] == [__file__]
     assert column(records, "label") == ["act", "act", "Wary", "Wary", "Wary 2", "Wary 2"]
     assert column(records, "throughput") == [1, 1, 0, 1, 1, 1]
     assert capsys.readouterr().err == ""

@@ -58,6 +58,17 @@ def test_a_run_counts_by_its_weights(tmp_path, monkeypatch):
         relaygym.sweep(config, tmp_path / "other", workers=1)
 
 
+def test_a_folder_of_seeds_gives_a_curve_for_each(tmp_path, quick):
+    (tmp_path / "seeds.json").write_text('{"format_version": 1, "seeds": [3, 4]}')
+    for seed in (3, 4):
+        write_run(tmp_path / f"seed-{seed}", seed)
+    records = quick(policies={"policy": tmp_path, "label": "mine"})
+    assert [(record["label"], record["weights"]) for record in records] == [
+        (f"mine, seed-{seed}", relaygym.make_policy(tmp_path / f"seed-{seed}").digest)
+        for seed in (3, 4)
+    ]
+
+
 def test_a_run_that_does_not_fit_one_scenario_is_refused_at_once(tmp_path, quick):
     write_run(tmp_path / "run", seed=0)
     with pytest.raises(ValueError, match="at antennas=1"):

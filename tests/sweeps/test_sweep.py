@@ -229,6 +229,28 @@ def test_on_the_raw_task_a_function_sees_channels_and_a_rule_features(quick):
     assert function["direct_share"] == 1
 
 
+@pytest.mark.parametrize(
+    ("task", "policy", "uncovered"),
+    [("Timely", "buffer-state:1.5", "deadline"), ("Jakes", "backpressure:0.6:0.5", "doppler")],
+)
+def test_the_harder_tasks_are_simulated_and_not_analysed(quick, task, policy, uncovered):
+    task = f"SwitchedMaxLink-{task}-v0"
+    (record,) = quick(task=task, policies=policy)
+    expected = relaygym.evaluate(policy, task, slots=2000).to_dict()
+    assert {key: record[key] for key in expected} == expected
+    with pytest.raises(ValueError, match=f"{uncovered}=.* is not covered"):
+        quick(task=task, policies="qn", method="both")
+
+
+def test_an_envs_wrappers_come_with_the_policy_made_for_it(quick):
+    env = gym.wrappers.TransformAction(gym.make("SwitchedMaxLink-v0"), lambda _: 0, None)
+    with pytest.raises(ValueError, match=r"make_policy\(policy, env\)"):
+        quick(task=env)
+    lock = threading.Lock()  # spares the test a worker
+    (record,) = quick(policies=relaygym.make_policy(lambda _: lock and 7, env))
+    assert (record["throughput"], record["wrappers"]) == (1, ["TransformAction"])
+
+
 def test_a_label_stays_text_in_a_cell(quick, tmp_path):
     quick(policies=[{"policy": "mmd", "label": '=SUM(A1), "é"'}], cases={"@x": {}})
     with (tmp_path / "out/results.csv").open(encoding="utf-8") as file:
