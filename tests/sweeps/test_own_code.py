@@ -99,7 +99,7 @@ def test_a_file_resumes_only_while_its_weights_are_the_same(
 
 
 def test_a_module_that_is_imported_at_the_first_call_counts(tmp_path):
-    (tmp_path / "late.py").write_text(LATE)
+    (tmp_path / "late.py").write_text(f"{LATE}del file")  # which would hide the module's state
     (tmp_path / "mine.py").write_text("def act(seen):\n    import late\n    return late.act(seen)")
     config = tmp_path / "sweep.yaml"
     config.write_text(json.dumps(BRIEF | {"policies": "mine:act"}))
