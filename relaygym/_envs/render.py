@@ -17,6 +17,7 @@ class Renderer:
         self._network, self._mode = network, mode
         self._metrics = network.mmd.copy()
         self._counts, self._values = network.counts.copy(), network.values.copy()
+        self._actions = np.zeros(network.envs, np.int64)
         self._window: Any = None
 
     def __getstate__(self) -> dict[str, Any]:
@@ -30,7 +31,7 @@ class Renderer:
 
     def step(self, actions: Array) -> tuple[Array, Array]:
         """`Network.step`."""
-        self._metrics = self._network.mmd.copy()
+        self._metrics, self._actions = self._network.mmd.copy(), actions.copy()
         result = self._network.step(actions)
         self._counts += self._network.counts
         self._values += self._network.values
@@ -65,6 +66,9 @@ class Renderer:
         last, total, slots = network.counts[env], self._counts[env], int(network.clock[env])
         link = int(last[buffers.LINK]) if slots and last[buffers.LINK] < scenario.links else None
         what = "idle" if link is None else link_name(link, scenario.relays)
+        asked = int(self._actions[env])
+        if link is None and asked < scenario.links and not last[buffers.INVALID]:
+            what = f"{link_name(asked, scenario.relays)} is down"
         what += (
             " (forbidden action)" * last[buffers.INVALID] + ", set dropped" * last[buffers.DROPPED]
         )
@@ -77,7 +81,7 @@ class Renderer:
             figures.append(f"delay {total[buffers.DELAY] / delivered:.1f}")
         if total[buffers.BITS]:
             figures.append(f"bit errors {total[buffers.BIT_ERRORS]:,} of {total[buffers.BITS]:,}")
-        elif delivered:
+        elif delivered and scenario.target_rate is None:
             figures.append(f"BER bound {self._values[env, buffers.BOUND] / delivered:.1e}")
         if scenario.deadline:
             figures.append(f"dropped {total[buffers.DROPPED]}")

@@ -82,3 +82,21 @@ def test_nodes_are_drawn_where_they_stand():
     expected = (relays - relays[0]) * [1, -1] * pixels_per_unit
     np.testing.assert_allclose(drawn - drawn[0], expected, atol=1.5)
     assert where(env.render(), ORANGE)[:, 1].min() > drawn[2][0]  # from the source, on the right
+
+
+def test_a_link_that_is_down_is_named():
+    env = gym.make("SwitchedMaxLink-Timely-v0", snr_db=-30, render_mode="ansi")
+    env.reset(seed=0)
+    headlines = [env.step(action) and env.render().splitlines()[0] for action in (2, 9, 0)]
+    assert headlines == [
+        "slot 1: S -> R2 is down",
+        "slot 2: idle",
+        "slot 3: idle (forbidden action)",
+    ]
+
+
+def test_a_fixed_rate_frame_has_no_error_figure():
+    env = gym.make("SwitchedMaxLink-v0", target_rate=0, render_mode="ansi")
+    env.reset(seed=0)
+    env.step(0)
+    assert env.render().splitlines()[-1] == "reward 1.00   throughput 1.00   delay 0.0"
