@@ -78,6 +78,8 @@ class Reward:
                 f"reward={self.name} returned shape {rewards.shape}: must return one reward per "
                 f"env, an array of shape {shape}"
             )
+        if isinstance(given, np.ma.MaskedArray):  # what lies under a mask is no reward
+            rewards = given.astype(float).filled(np.nan)
         if not np.isfinite(rewards).all():
             env = int(np.argmin(np.isfinite(rewards)))
             raise InputError(

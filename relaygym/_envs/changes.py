@@ -2,7 +2,7 @@
 
 import sys
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from gymnasium import spaces
@@ -66,8 +66,33 @@ class _Attribute:
             vars(env)[self._name] = value
 
 
+class _Keyword:
+    """The name of a keyword that is no attribute. A subclass may use it for values of its own."""
+
+    def __init__(self, name: str, is_setting: Callable[[Any], bool], advice: str) -> None:
+        self._name, self._is_setting, self._advice = name, is_setting, advice
+
+    def __get__(self, env: Changeable | None, owner: type) -> Any:
+        if env is None:
+            return self
+        if self._name not in vars(env):
+            raise AttributeError(f"{owner.__name__!r} object has no attribute {self._name!r}")
+        return vars(env)[self._name]
+
+    def __set__(self, env: Changeable, value: Any) -> None:
+        if self._is_setting(value):
+            message = f"{self._name!r} is only stored, and changes nothing. {self._advice}"
+            warnings.warn(message, stacklevel=2)
+        vars(env)[self._name] = value
+
+
 for _name in NAMES:
     setattr(Changeable, _name, _Attribute(_name))
+for _name, _test, _advice in [
+    ("reward", lambda v: callable(v) or isinstance(v, str), "Assign 'reward_function'"),
+    ("observation", lambda v: isinstance(v, str), "An env keeps its spaces, so make a new one"),
+]:
+    setattr(Changeable, _name, _Keyword(_name, _test, _advice))
 
 
 def differences(first: Scenario, *others: Scenario) -> list[str]:

@@ -271,3 +271,15 @@ def test_assigning_to_vector_envs_and_their_wrappers():
         assert envs.unwrapped.scenario.snr_db == 2
     with pytest.warns(UserWarning, match="'snr' is only stored.*'snr_db'"):
         adapted.set_attr("snr", 4)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(("name", "value"), [("reward", len), ("observation", "channels")])
+def test_assigning_a_keyword_that_is_no_attribute_warns(name, value):
+    env, adapted = gym.make(ID).unwrapped, RelayVecEnv(ID, 2)
+    assert not hasattr(env, name)
+    setattr(env, name, 0.5)  # as a subclass may
+    assert getattr(env, name) == 0.5
+    for assign in (env.__setattr__, adapted.__setattr__, adapted.set_attr):
+        with pytest.warns(UserWarning, match=f"'{name}' is only stored"):
+            assign(name, value)

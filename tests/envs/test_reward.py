@@ -97,7 +97,12 @@ def test_a_copy_keeps_the_reward(clone, make, action, form, tmp_path):
 
 @pytest.mark.parametrize(
     ("reward", "message"),
-    [(lambda slot: 1.0, r"shape \(\)"), (lambda slot: slot.loss * np.nan, "NaN"), (3, "function")],
+    [
+        (lambda slot: 1.0, r"shape \(\)"),
+        (lambda slot: slot.loss * np.nan, "NaN"),
+        (3, "function"),
+        (lambda slot: np.ma.divide(slot.energy, slot.dropped), "NaN"),
+    ],
 )
 def test_a_bad_reward_is_named(reward, message):
     def play():
