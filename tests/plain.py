@@ -3,6 +3,7 @@
 import itertools
 
 import numpy as np
+from scipy.spatial.distance import cdist
 from scipy.special import ndtr
 
 from relaygym._phy import layout
@@ -20,7 +21,7 @@ def vectors(scenario):
 
 def gaps(left, right):
     """Squared distances between all rows of `left` and all rows of `right`."""
-    return sum(np.abs(left[:, [i]] - right[:, i]) ** 2 for i in range(left.shape[1]))
+    return cdist(*(np.hstack([each.real, each.imag]) for each in (left, right)), "sqeuclidean")
 
 
 def min_distance(matrix, x):

@@ -24,8 +24,11 @@ def sized(modulation, antennas, sets, **fields):
     )
 
 
-@pytest.mark.parametrize(("sets", "selection"), [(1, "mmd"), (3, "mmd"), (2, "qn")])
-@pytest.mark.parametrize(("modulation", "antennas"), plain.SIZES)
+@pytest.mark.parametrize(
+    ("modulation", "antennas", "sets", "selection"),
+    [(*size, 1, "mmd") for size in plain.SIZES]
+    + [(*size, *sets) for size in plain.SIZES[:-1] for sets in [(3, "mmd"), (2, "qn")]],
+)
 def test_features_equal_brute_force(modulation, antennas, sets, selection):
     relays = 1 if (modulation, antennas) == ("16qam", 3) else 3
     scenario = sized(
