@@ -30,14 +30,15 @@ def _run(command: str, **environment: str) -> tuple[float, float]:
 
 def memory() -> Rows:
     _, bare = _run("--version")
-    for name, (arguments, lengths) in {
-        "default task": ("", [200_000, 2_000_000, 20_000_000]),
-        "Jakes fading": ("--set doppler=0.05 --set doppler_model=jakes", [200_000, 10_000_000]),
-        "Nakagami fading": ("--set nakagami_m=2", [200_000, 10_000_000]),
+    lengths = [200_000, 10_000_000, 20_000_000]  # the last two both have the most replicas
+    for name, (arguments, counts) in {
+        "default task": ("", lengths),
+        "Jakes fading": ("--set doppler=0.05 --set doppler_model=jakes", lengths),
+        "Nakagami fading": ("--set nakagami_m=2", lengths),
         "10 relays of 128 antennas": ("--set relays=10 --set relay_antennas=128", [200_000]),
     }.items():
         _run(f"{_EVALUATE} {arguments} --slots 1000")  # compiling takes memory of its own
-        for slots in lengths:
+        for slots in counts:
             _, peak = _run(f"{_EVALUATE} {arguments} --slots {slots}")
             yield [name, f"{slots:,}", f"{peak:.0f} MB", f"{peak / bare:.2f}×"]
 
