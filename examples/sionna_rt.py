@@ -40,7 +40,7 @@ def trace_rays(drops=DROPS):
             scene.remove(name)
         scene.add([rt.Transmitter(f"tx{i}", **node) for i, node in enumerate(transmitters)])
         scene.add([rt.Receiver(f"rx{i}", **node) for i, node in enumerate(receivers)])
-        paths = solver(scene, max_depth=3, samples_per_src=30_000)
+        paths = solver(scene, max_depth=3, samples_per_src=30_000, max_num_paths_per_src=10_000)
         return paths.cfr([0.0], SLOTS_PER_SECOND, SLOTS_PER_DROP, out_type="numpy")
 
     def vehicle(street):
@@ -67,15 +67,21 @@ def main(folder="logs/munich", steps=300_000):
 
     # Real gains are near −80 dB. Once normalised, snr_db is the relay links' mean received SNR.
     fields = {"trace": relaygym.Trace.load(path).normalized(), "snr_db": SNR_DB}
-    relaygym_agents.train(out=run, scenario=fields, steps=steps, holdout=0.25, resume=run.exists())
+    # A network soon learns a short trace by heart, so the validation part gets many checkpoints.
+    settings = {"steps": steps, "holdout": 0.25, "eval_every": 25_000, "references": []}
+    relaygym_agents.train(out=run, scenario=fields, resume=run.exists(), **settings)
 
     parts = json.loads((run / "run.json").read_text(encoding="utf-8"))["trace_parts"]
     held_out = relaygym.Scenario(**fields, trace_range=parts["test"])
     print(f"Trained on slots {parts['train']}, and scored on {parts['test']}:")
     # The rule tunes itself too, so it gets the same slots to do that on.
-    rule = relaygym.make_policy("backpressure", held_out.replace(trace_range=parts["train"]))
-    policies = [run, "pretrained:general", rule.fixed_name, "switched:1", "mmd", "qn"]
-    print(relaygym.leaderboard(held_out, policies))
+    tuned = relaygym.make_policy("backpressure", held_out.replace(trace_range=parts["train"]))
+    selector, rule = (relaygym.make_policy(each, held_out) for each in (run, tuned.fixed_name))
+    selector.name, rule.name = "trained", "backpressure"
+    policies = [selector, rule, "pretrained:general", "switched:1", "mmd", "qn"]
+    table = relaygym.leaderboard(held_out, policies)
+    print(table)
+    return table
 
 
 if __name__ == "__main__":
