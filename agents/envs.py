@@ -27,6 +27,12 @@ class Step(NamedTuple):
     final: Array
 
 
+def _joined(batches: Sequence[tuple[Array, ...]]) -> Any:
+    if len(batches) == 1:
+        return batches[0]
+    return tuple(np.concatenate(parts, axis=-1) for parts in zip(*batches, strict=True))
+
+
 class _Batch:
     """The envs of one scenario, padded to `relays` relays."""
 
@@ -65,6 +71,7 @@ class _Batch:
         if self._owner.fitter is not None:
             rewards = self._learn_from(self._owner.fitter, actions, rewards, info)
         self._clock += 1
+        self._before = self._seen
         inputs, masks = final, _ = self._read(observations, info)
         if ended.any():
             self._reader.restart(ended)
@@ -83,6 +90,11 @@ class _Batch:
         rewards = self._reader.rewards(self._seen, self._reader.loss.T[others])
         found[self._padded] = rewards.transpose(2, 0, 1)
         return found
+
+    def unmoved(self) -> tuple[Array, Array]:
+        masks = np.zeros((len(self._actual), len(self._rows)), bool)
+        masks[self._padded] = self._before.action_mask.T
+        return self._reader.with_buffers(self._before), masks
 
     def _read(self, raw: Array, info: dict[str, Any], new_slot: bool = True) -> tuple[Array, Array]:
         self._seen = Observation(self._scenario, self._owner.inputs.observation, raw)
@@ -118,7 +130,7 @@ class _Batch:
                 fitter.remember(
                     *(each[..., whole].reshape(len(each), -1) for each in (described, losses))
                 )
-        if not self._owner.own_reward and scenario.target_rate is None:
+        if self._owner.as_expected:
             rewards[sent] += scenario.error_weight * (lost - reader.loss[actions[sent], sent])
         return rewards
 
@@ -131,6 +143,7 @@ class TrainingEnv:
     Attributes:
         steps: The slots played, over all envs and the whole run.
         earned, forbidden: The sum of the true rewards, and the forbidden actions taken.
+        as_expected: Whether an action earns just its expected reward more than idling does.
     """
 
     def __init__(
@@ -153,6 +166,7 @@ class TrainingEnv:
         self.envs, self._planned_steps = each * len(scenarios), planned_steps
         self.steps = 0 if last is None else int(last["steps"])
         self.earned, self.forbidden = 0.0, 0
+        self.as_expected = reward is None and scenarios[0].target_rate is None
         self.own_reward, self._squares, self._count = reward is not None, 0.0, 0
 
     @property
@@ -162,21 +176,21 @@ class TrainingEnv:
 
     def reset(self) -> tuple[Array, Array]:
         """Inputs and masks. The seeds are far apart, so that no two runs share channels."""
-        starts = [batch.reset(int(self.rng.integers(2**63))) for batch in self._batches]
-        inputs, masks = (np.concatenate(parts, axis=-1) for parts in zip(*starts, strict=True))
-        return inputs, masks
+        return _joined([batch.reset(int(self.rng.integers(2**63))) for batch in self._batches])
 
     def other_rewards(self, count: int) -> Array:
         """(2N + 2, count, envs) the rewards that each env would expect of `count` envs' links."""
         return np.concatenate([batch.other_rewards(count) for batch in self._batches], axis=-1)
 
+    def unmoved(self) -> tuple[Array, Array]:
+        """Inputs and masks for this slot's links, with the buffers as they were a slot before."""
+        return _joined([batch.unmoved() for batch in self._batches])
+
     def step(self, actions: Array) -> Step:
         """Play one slot in every env."""
         shares = actions.reshape(len(self._batches), -1)
         steps = [batch.step(own) for batch, own in zip(self._batches, shares, strict=True)]
-        step = steps[0]
-        if len(steps) > 1:
-            step = Step(*(np.concatenate(parts, axis=-1) for parts in zip(*steps, strict=True)))
+        step = Step(*_joined(steps))
         self.steps += self.envs
         if self.fitter is not None:
             self.fitter.fit(self.envs, self.progress)

@@ -33,7 +33,7 @@ def split(scenario: Scenario, share: float) -> dict[str, Any]:
     start, stop = scenario.trace_range or (0, len(trace))
     held = int(share * (stop - start))
     ends = [start, stop - 2 * held, stop - held, stop]
-    parts = {name: ends[i : i + 2] for i, name in enumerate(PARTS)}
+    parts: dict[str, Any] = {name: ends[i : i + 2] for i, name in enumerate(PARTS)}
     if min(np.diff(ends)) < max(_FEWEST_SLOTS, 2 + scenario.csi_delay):
         if share:
             warnings.warn(

@@ -6,7 +6,7 @@ without a replay buffer or a target network.
 """
 
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,10 +17,20 @@ from .config import TrainConfig
 from .envs import TrainingEnv
 from .layers import Adam, Layers, falling, initial
 
+_VALUE_WEIGHT = 0.3
 _OTHER_ENVS = 16
 _RANDOM_SHARE = 0.5
 _MAX_GRADIENT_NORM = 0.5
 _LEAST_LOGIT = -40.0  # below the best one; lower would give subnormal chances, which are slow
+
+
+class Rollout(NamedTuple):
+    """Slots along the last axis. `wanted` is the target of Q, and `gains` that of the score."""
+
+    inputs: Array
+    actions: Array
+    wanted: Array
+    gains: Array
 
 
 def draw(logits: Array, masks: Array, rng: np.random.Generator) -> Array:
@@ -57,6 +67,8 @@ class CompactQ:
             self._adam.updates = int(last["adam_updates"])
         self._weights = self._adam.weights | {"greed": np.ones(1, np.float32)}
         self._error = 0.0
+        # See `_unmoved`. Under a deadline sets age, so buffers never stay as they were.
+        self._apart = not env.inputs.buffers_only and not env.inputs.ages
 
     def weights(self) -> dict[str, Array]:
         return self._weights
@@ -73,33 +85,41 @@ class CompactQ:
         while env.steps < config.steps:
             rate = falling(config.learning_rate, env.progress)
             cooled = (config.final_temperature / config.temperature) ** env.progress
-            self._update(*self._collect(config.temperature * cooled), rate)
+            self._update(self._collect(config.temperature * cooled), rate)
             after_update()
 
-    def _collect(self, temperature: float) -> tuple[Array, Array, Array]:
-        """Play a rollout. Returns its inputs, actions and targets, along the last axis."""
+    def _collect(self, temperature: float) -> Rollout:
         config, env = self._config, self._env
         shape, envs = (config.n_steps, env.envs), np.arange(env.envs)
         inputs = np.empty((len(self._inputs), *shape), np.float32)
         actions, goes_on = np.empty(shape, np.int64), np.empty(shape, bool)
-        taken, surprises = np.empty((2, *shape), np.float32)
-        scores, values = self._forward()
+        taken, surprises, gains = np.zeros((3, *shape), np.float32)
+        scores, values = self._forward(self._inputs)
         for slot in range(config.n_steps):
-            inputs[:, slot] = self._inputs
             logits = scores / temperature
             if env.own_reward:  # with no expected rewards to start from, it may settle for idling
                 logits *= env.rng.random(env.envs) > _RANDOM_SHARE * (1 - env.progress)
-            actions[slot] = draw(logits, self._masks, env.rng)
-            taken[slot] = values + scores[actions[slot], envs]
-            self._inputs, self._masks, rewards, ended, _ = env.step(actions[slot])
-            scores, values = self._forward()
-            surprises[slot] = rewards + config.gamma * (values + self._best(scores)) - taken[slot]
-            goes_on[slot] = ~ended  # an episode is only ever cut short, so its end teaches nothing
-        wanted = targets(taken, surprises, goes_on, config.gamma * config.gae_lambda)
-        return inputs.reshape(len(inputs), -1), actions.ravel(), wanted.ravel()
+            inputs[:, slot], actions[slot] = self._inputs, draw(logits, self._masks, env.rng)
+            score = scores[actions[slot], envs]
+            expected = env.inputs.split(self._inputs)[2][actions[slot], envs]
+            taken[slot] = values + score
 
-    def _forward(self) -> tuple[Array, Array]:
-        return network.forward(Layers(self._weights), self._inputs, self._env.inputs)
+            self._inputs, self._masks, rewards, ended, _ = env.step(actions[slot])
+            scores, values = self._forward(self._inputs)
+            ahead = config.gamma * (values + self._best(scores))
+            surprises[slot] = rewards + ahead - taken[slot]
+            goes_on[slot] = ~ended  # an episode is only ever cut short, so its end teaches nothing
+            if self._apart:
+                gain = (expected if env.as_expected else rewards) + ahead - self._unmoved()
+                gains[slot] = np.where(ended, score, gain)
+        if env.own_reward:  # random play lowers the rewards' centre, and values would chase the gap
+            surprises -= surprises.mean()
+        wanted = targets(taken, surprises, goes_on, config.gamma * config.gae_lambda)
+        parts = inputs, actions, wanted, gains
+        return Rollout(*(part.reshape(*part.shape[:-2], -1) for part in parts))
+
+    def _forward(self, batch: Array) -> tuple[Array, Array]:
+        return network.forward(Layers(self._weights), batch, self._env.inputs)
 
     def _best(self, scores: Array) -> Array:
         """The best allowed score. With independent slots, its mean over other envs' links too.
@@ -113,16 +133,31 @@ class CompactQ:
         learned = scores - start + start[-1]
         return (learned[:, None] + self._env.other_rewards(_OTHER_ENVS)).max(axis=0).mean(axis=0)
 
-    def _update(self, inputs: Array, actions: Array, wanted: Array, rate: float) -> None:
-        """Descend the squared error."""
-        config, form, count = self._config, self._env.inputs, len(actions)
+    def _unmoved(self) -> Array:
+        """What the new links would be worth with the buffers of the slot before.
+
+        No action changes that, so the value can learn it. What is left for the action's score is
+        free of most of the links' luck.
+        """
+        batch, masks = self._env.unmoved()
+        scores, values = self._forward(batch)
+        return self._config.gamma * (values + np.where(masks, scores, -np.inf).max(axis=0))
+
+    def _update(self, rollout: Rollout, rate: float) -> None:
+        """Descend the squared errors."""
+        config, form, count = self._config, self._env.inputs, len(rollout.actions)
         for _ in range(config.n_epochs):
             order = self._env.rng.permutation(count)
             for chosen in map(np.sort, np.array_split(order, -(-count // config.batch_size))):
-                layers, taken = Layers(self._weights), (actions[chosen], np.arange(len(chosen)))
-                scores, values = network.forward(layers, inputs.take(chosen, axis=1), form)
-                errors = values + scores[taken] - wanted[chosen]
-                by_values, by_scores = errors / len(chosen), np.zeros_like(scores)
-                by_scores[taken] = by_values
-                self._adam.step(network.backward(layers, form, by_scores, by_values), rate)
-                self._error = float(errors @ by_values)
+                batch = Rollout(*(part.take(chosen, axis=-1) for part in rollout))
+                layers, taken = Layers(self._weights), (batch.actions, np.arange(len(chosen)))
+                scores, values = network.forward(layers, batch.inputs, form)
+                by_score = by_value = errors = values + scores[taken] - batch.wanted
+                if self._apart:
+                    by_score = scores[taken] - batch.gains
+                    by_value = _VALUE_WEIGHT * (errors - by_score)
+                by_scores = np.zeros_like(scores)
+                by_scores[taken] = by_score / len(chosen)
+                gradients = network.backward(layers, form, by_scores, by_value / len(chosen))
+                self._adam.step(gradients, rate)
+                self._error = float(np.square(errors).mean())

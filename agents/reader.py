@@ -34,7 +34,7 @@ class Reader:
         self._weights, self._context = weights, inputs.context(scenario)
         self._past: Array | None = None  # (history, …, batch), the newest first
         self._fresh: Array | bool = False
-        self.described = self.loss = np.empty(0)
+        self.described = self.loss = self._links = np.empty(0)
 
         context, own = self._context, scenario.relays
         snrs = np.concatenate([context[:1, 2], context[0, 1] + context[:, 3:].T.ravel() / 2])
@@ -72,10 +72,17 @@ class Reader:
             links, self.loss = np.concatenate([links, scaled]), losses[0]
         if not inputs.horizons or shows_true_loss(self._scenario, inputs.observation):
             self.loss = observation.loss.T
+        self._links = links
+        return self.with_buffers(observation)
+
+    def with_buffers(self, observation: Observation) -> Array:
+        """(length, batch) inputs for the links last read, and the buffers of `observation`."""
         rewards = self.rewards(observation, self.loss.T)
         rewards *= observation.action_mask  # a forbidden action idles
         expected = np.ascontiguousarray(rewards.T[:-1], np.float32)
-        return inputs.assemble(observation, links, expected, self._context, self._relays)
+        return self._inputs.assemble(
+            observation, self._links, expected, self._context, self._relays
+        )
 
     def rewards(self, observation: Observation, loss: Array) -> Array:
         """(…, batch, 2N + 2) the expected rewards for losses (…, batch, links)."""

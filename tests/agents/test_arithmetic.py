@@ -120,6 +120,18 @@ def test_other_links_are_borrowed_within_a_scenario(fields):
         np.testing.assert_allclose(others[:, k] * masks, start[:, lenders])
 
 
+def test_unmoved_inputs_have_the_new_links_and_the_old_buffers():
+    scenarios = [relaygym.Scenario(doppler=0.05, csi_delay=1)]
+    inputs = Inputs.covering(scenarios, history=2)
+    (idle, _, masks), (busy, _, _) = played(scenarios, inputs), played(scenarios, inputs)
+    expected = idle.step(np.full(16, 7))
+    moved = busy.step(1 + masks[1:].argmax(axis=0))
+    batch, masks = busy.unmoved()
+    assert np.array_equal(batch, expected.inputs)
+    assert np.array_equal(masks, expected.masks)
+    assert not np.array_equal(batch, moved.inputs)
+
+
 @pytest.mark.parametrize(
     "fields",
     [
