@@ -1,16 +1,20 @@
-"""How often the intervals of error figures hold the true value, from 0 to 35 dB.
+"""How often intervals hold the true value: of error figures from 0 to 35 dB, and paired ones.
 
-    python -m benchmarks.coverage [SEEDS]
+    python -m benchmarks.coverage [errors|paired]
 
-The true `ber_bound` and `pep` come from `analyze`, which shares no sampling with `evaluate`. The
-true `ber` and `per` of a run are those of all the other seeds' runs together. A figure that is not
-flagged rests on 20 events or more, so that truth rests on some hundreds.
+The truth must be known far better than a run knows it. For `ber_bound` and `pep` it comes from
+`analyze`, which shares no sampling with `evaluate`, unless the other seeds' runs together are more
+precise, as they are at low SNR. For `ber`, `per` and paired figures it is always their mean. A
+figure that is not flagged rests on 20 events or more, so that mean rests on some hundreds.
 """
 
+import math
+import statistics
 import sys
 import warnings
 from collections import Counter
 from collections.abc import Iterator
+from typing import Any
 
 import relaygym
 
@@ -23,27 +27,39 @@ CASES = [
     ("switched:5", {"antennas": 1, "relays": 4}),
     ("direct", {"relays": 1}),
 ]
+PAIRS = [
+    ("switched:1.1", "switched:1"),
+    ("switched:1.002", "switched:1"),
+    ("qn", "mmd"),
+    ("backpressure", "optimal"),
+]
+PAIRED = ("reward_difference", "delay_difference", "throughput_difference", "ber_bound_ratio")
 SNRS = range(0, 36, 5)
 SLOTS = 50_000
-COUNTS = {"ber": ("bit_errors", "bits"), "per": ("packet_errors", "packets")}
 
 
 def verdicts(policy: str, scenario: relaygym.Scenario, seeds: int) -> Iterator[tuple[bool, bool]]:
     """Whether each interval is flagged, and whether it holds the truth."""
-    exact = relaygym.analyze(policy, scenario)
-    assert not exact.unresolved
+    exact = relaygym.analyze(policy, scenario).to_dict()
+    assert not exact["unresolved"]
     runs = [
         relaygym.evaluate(policy, scenario, slots=SLOTS, seed=seed, workers=1).to_dict()
         for seed in range(seeds)
     ]
-    for run in runs:
-        truths = {"ber_bound": exact.ber_bound, "pep": exact.pep}
-        for name, keys in COUNTS.items():
-            errors, sent = (sum(other[key] for other in runs if other is not run) for key in keys)
-            truths[name] = errors / sent
-        for name, truth in truths.items():
+    for name in ("ber", "per", "ber_bound", "pep"):
+        total = sum(run[name] for run in runs)
+        pooled = statistics.median(width(run, name) for run in runs) / math.sqrt(seeds - 1)
+        analysed = name in exact and width(exact, name) < pooled
+        for run in runs:
+            truth = exact[name] if analysed else (total - run[name]) / (seeds - 1)
             low, high = run[f"{name}_ci"]
             yield name in run["unresolved"], low <= truth <= high
+
+
+def width(record: dict[str, Any], name: str) -> float:
+    """That of a figure's interval, over the figure."""
+    low, high = record[f"{name}_ci"]
+    return (high - low) / record[name] if record[name] else math.inf
 
 
 def row(label: str, found: Counter[tuple[bool, bool]]) -> str:
@@ -55,8 +71,7 @@ def row(label: str, found: Counter[tuple[bool, bool]]) -> str:
     return f"| {' | '.join(cells)} |"
 
 
-def main(seeds: int = 20) -> None:
-    warnings.simplefilter("ignore", relaygym.UnresolvedWarning)
+def errors(seeds: int = 20) -> None:
     print("| Runs | Intervals | Flagged | Hold, of the others | Hold, of the flagged |")
     print("|---|---|---|---|---|")
     by_snr: dict[int, Counter[tuple[bool, bool]]] = {snr_db: Counter() for snr_db in SNRS}
@@ -73,5 +88,21 @@ def main(seeds: int = 20) -> None:
     print(row("all", sum(by_snr.values(), Counter())))
 
 
+def paired(seeds: int = 200) -> None:
+    print(f"| Pair | {' | '.join(PAIRED)} |\n|---|{'---|' * len(PAIRED)}")
+    options = {"slots": SLOTS, "symbols": False, "workers": 1}
+    for names in PAIRS:
+        pair = [relaygym.make_policy(name) for name in names]
+        runs = [relaygym.compare(*pair, seed=seed, **options) for seed in range(seeds)]
+        cells = []
+        for key in PAIRED:
+            total = sum(run[key] for run in runs)
+            truths = [((total - run[key]) / (seeds - 1), run[f"{key}_ci"]) for run in runs]
+            cells.append(f"{sum(low <= true <= high for true, (low, high) in truths) / seeds:.1%}")
+        print(f"| `{names[0]}` against `{names[1]}` | {' | '.join(cells)} |", flush=True)
+
+
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+    warnings.simplefilter("ignore", relaygym.UnresolvedWarning)
+    for study in sys.argv[1:] or ("errors", "paired"):
+        {"errors": errors, "paired": paired}[study]()
