@@ -17,6 +17,14 @@ from .layers import Layers
 from .reader import Reader
 
 
+def _stated(inputs: Inputs) -> str:
+    """Less its defaults, so that a run keeps its hash when a release adds a field."""
+    usual = vars(Inputs(0, inputs.context_low, inputs.context_high))
+    always = ("ages", "context_low", "context_high")
+    stated = [f"{k}={v!r}" for k, v in vars(inputs).items() if k in always or v != usual[k]]
+    return f"Inputs({', '.join(stated)})"
+
+
 class Selector(Policy):
     """Takes the action with the highest score, and never a forbidden one.
 
@@ -37,7 +45,7 @@ class Selector(Policy):
         self.inputs, self.weights = inputs, weights
         self._masked = config.masked
         self._reader = Reader(self.scenario, inputs, weights, self.scenario.relays)
-        content = [repr((self._masked, inputs)).encode()]
+        content = [f"({self._masked}, {_stated(inputs)})".encode()]
         content += [weights[key].tobytes() for key in sorted(weights)]
         self.digest = hashlib.sha256(b"".join(content)).hexdigest()
 

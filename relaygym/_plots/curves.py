@@ -42,7 +42,8 @@ def draw_curve(axes: Axes, points: Points, name: str, look: dict[str, Any]) -> N
             notes[f"(points are left out where {why})"] = Line2D([], [], ls="")
             continue
         elif name in record.get("unresolved", ()):
-            axes.plot(x, y, **look | {"marker": look["marker"] or "."}, gid="unresolved")
+            dotted: dict[str, Any] = look | {"marker": look["marker"] or "."}
+            axes.plot(x, y, **dotted, gid="unresolved")
             axes.plot(x, y, **_UNRESOLVED)
             notes["unresolved: may be far off"] = Line2D([], [], **_UNRESOLVED)
         else:

@@ -67,12 +67,15 @@ class Plan:
         return digests.of_value([points, plots])
 
     def gave(self, records: Sequence[Record]) -> bool:
-        """Whether this config could have given a table of release 0.1.0."""
+        """Whether this config, with these runs, could have given a table of release 0.1.0."""
         try:
             old = [_asked(each | {"symbols": each["bits"] is not None}) for each in records]
         except (KeyError, TypeError):
             return False
-        return old == json.loads(json.dumps(list(map(_asked, self._configured()))))
+        return old == json.loads(json.dumps(list(map(_asked, self._configured())))) and all(
+            point.entry.kind != RUN or record.get("weights") == point.weights
+            for record, point in zip(records, self.points, strict=True)
+        )
 
     def records(self, figures: Mapping[str, Record]) -> list[Record]:
         """The results, given the figures of each identity."""

@@ -140,7 +140,7 @@ def figures(point: Point, bar: Bar) -> Measured:
         policy = entry.make(entry.load(), scenario)
         if entry.weights(policy) != point.weights:
             raise InputError("the policy's files are no longer what they were when the sweep began")
-        reward = point.reward and Reward(point.reward.load(), point.reward.name)
+        reward = Reward(point.reward.load(), point.reward.name) if point.reward else None
         objects = {"policy": policy, "reward": reward and reward.function}
         loaded = [
             state_digest(objects[code.key], code.package) if code.named else None

@@ -4,6 +4,7 @@ import json
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from relaygym._sweeps import local, points
@@ -66,6 +67,16 @@ def test_it_is_not_taken_for_another_configs(old, more, contents):
     status, _, error = command()
     assert (status, "another config" in error) == (2, True)
     assert contents(out) == before
+
+
+def test_its_tables_are_not_replaced_by_those_of_other_weights(old, contents):
+    config, out, command = old
+    with np.load(config.parent / "run/best.npz") as file:
+        arrays = {key: 2 * value if value.ndim == 2 else value for key, value in file.items()}
+    np.savez(config.parent / "run/best.npz", **arrays)
+    before = contents(out)
+    status, _, error = command()
+    assert (status, "other weights" in error, contents(out)) == (2, True, before)
 
 
 def test_only_a_new_results_version_outdates_points(quick, tmp_path, monkeypatch, capsys):
