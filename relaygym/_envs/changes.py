@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from gymnasium import spaces
+from gymnasium import Wrapper, spaces
 
 from relaygym._envs import common
 from relaygym._input.errors import InputError, show, unknown
@@ -128,6 +128,9 @@ def from_wrappers(innermost: object) -> dict[str, Any]:
     while frame is not None and "reset" in frame.f_code.co_name:
         caller, frame = frame.f_locals.get("self"), frame.f_back
         if caller is not innermost and type(caller).__module__.split(".")[0] in _LIBRARIES:
+            # vars() would slow every later step, as Python then keeps the attributes in a dict.
+            if isinstance(caller, Wrapper) and not any(hasattr(caller, name) for name in NAMES):
+                continue
             names = [name for name in vars(caller) if name in NAMES]
             if names and getattr(caller, "unwrapped", None) is innermost:
                 found |= {name: vars(caller).pop(name) for name in names}

@@ -20,6 +20,8 @@ from relaygym._scenario import Scenario
 
 MAX_BYTES = 8 * 2**30
 
+_FLOAT32, _INT8 = np.dtype(np.float32), np.dtype(np.int8)  # a single env's step feels the look-up
+
 
 def slot_bytes(scenario: Scenario) -> int:
     """About how much memory one network writes in every slot: its channels and their metrics."""
@@ -133,8 +135,8 @@ class Network:
 
     def observe(self) -> tuple[Array, Array]:
         """New arrays with the current observations and int8 masks."""
-        observations = np.empty(self.observation_shape, np.float32)
-        masks = np.empty(self.mask_shape, np.int8)
+        observations = np.empty(self.observation_shape, _FLOAT32)
+        masks = np.empty(self.mask_shape, _INT8)
         links = self.links
         buffers.observe(self.state, self._constants, links.shown, links.lane, observations, masks)
         return observations, masks
