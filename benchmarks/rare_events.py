@@ -21,12 +21,12 @@ from relaygym._policies.max_link import SwitchedMaxLink
 
 
 class Case(NamedTuple):
-    """A figure that is known exactly."""
+    """A figure, and its exact value if that is known."""
 
     policy: str
     fields: dict[str, Any]
     figure: str
-    true: Callable[[Scenario], float]
+    true: Callable[[Scenario], float] | None = None
 
     def __str__(self) -> str:
         settings = " ".join(f"{key}={value}" for key, value in self.fields.items())
@@ -76,45 +76,90 @@ CASES = [
     Case("outage:1", _FIXED | {"snr_db": 19}, "outage", exact.max_link_outage),
     Case("direct", {"target_rate": 4, "snr_db": 64}, "outage", _direct_outage),
 ]
+# From a separate program, which knows them to about 1%.
+KNOWN_BOUNDS = [
+    ("mmd", {"antennas": 1, "snr_db": 30}, 7.62e-11),
+    ("mmd", {"antennas": 1, "relays": 10, "snr_db": 20}, 1.15e-18),
+    ("mmd", {}, 3.52e-4),
+    ("mmd", {"snr_db": 20}, 1.82e-9),
+    ("mmd", {"relays": 10, "snr_db": 20}, 1.88e-19),
+    ("mmd", {"modulation": "qpsk", "snr_db": 25}, 4.52e-10),
+    ("qn", {"snr_db": 30}, 3.93e-7),
+    ("switched:1", {"snr_db": 20}, 7.18e-12),
+    ("switched:5", {"relays": 5, "var_sd": 0.2, "snr_db": 25}, 1.35e-13),
+]
+# Nothing gives these exactly, so `coverage` holds each seed to the mean of all.
+UNKNOWN = [
+    Case("mmd", {"relays": 10, "snr_db": 20}, "ber_bound"),
+    Case("switched:1", _UNLIKE | {"relay_antennas": 4, "snr_db": 27}, "ber_bound"),
+    Case("mmd", {"nakagami_m": 2, "snr_db": 33}, "ber_bound"),
+    Case("mmd", {"csi_beta": 1, "snr_db": 44}, "ber_bound"),
+    Case("mmd", {"target_rate": 2, "snr_db": 34}, "outage"),
+]
+COSTLY = [
+    Case("mmd", {"modulation": "16qam", "relays": 10, "snr_db": 32}, "ber_bound"),
+    Case(
+        "switched:1",
+        _UNLIKE | {"modulation": "16qam", "relay_antennas": 4, "snr_db": 41},
+        "ber_bound",
+    ),
+    Case("outage:2", _UNLIKE | {"relay_antennas": 4, "snr_db": 18}, "outage"),
+    Case("mmd", {"buffer_packets": 56, "snr_db": 33}, "ber_bound"),
+    Case("mmd", {"relays": 50, "snr_db": 15.5}, "ber_bound"),
+    Case(
+        "mmd",
+        {"modulation": "16qam", "antennas": 3, "buffer_packets": 6, "snr_db": 42},
+        "ber_bound",
+    ),
+]
+
+
+def estimates(policy: Any, case: Case, seeds: Iterable[int], samples: int | None) -> np.ndarray:
+    """For each seed: the value, its interval's two ends, and whether it was flagged."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UnresolvedWarning)
+        runs = [relaygym.analyze(policy, case.fields, samples=samples, seed=each) for each in seeds]
+    name = case.figure
+    return np.array(
+        [[getattr(run, name), *getattr(run, f"{name}_ci"), name in run.unresolved] for run in runs]
+    )
 
 
 def errors(policy: Any, case: Case, seeds: Iterable[int], samples: int | None) -> np.ndarray:
     """For each seed: the relative error, the interval's half-width, if it held, and if flagged."""
-    scenario = Scenario(**case.fields)
-    true, rows = case.true(scenario), []
-    for seed in seeds:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", UnresolvedWarning)
-            analysis = relaygym.analyze(policy, scenario, samples=samples, seed=seed)
-        value, (low, high) = (getattr(analysis, case.figure + end) for end in ("", "_ci"))
-        flagged = case.figure in analysis.unresolved
-        rows.append([value / true - 1, (high - low) / 2 / true, low <= true <= high, flagged])
-    return np.array(rows)
+    value, low, high, flagged = estimates(policy, case, seeds, samples).T
+    true = case.true(Scenario(**case.fields)) if case.true else value.mean()
+    held = (low <= true) & (true <= high)
+    return np.column_stack([value / true - 1, (high - low) / 2 / true, held, flagged])
 
 
 def accuracy() -> None:
     """The default `samples`, on seed 0."""
-    print("| Policy | Settings | Figure | True | Error | Interval | CPU s |\n" + "|---" * 7 + "|")
-    relaygym.analyze("mmd", samples=2**14)  # loads the kernels
-    for case in CASES:
-        true, start = case.true(Scenario(**case.fields)), time.process_time()
-        [[error, width, _, _]] = errors(
-            case.policy, case._replace(true=lambda _, t=true: t), [0], None
-        )
-        seconds = time.process_time() - start
-        print(f"| {case} | {true:.3g} | {error:+.1%} | ±{width:.1%} | {seconds:.1f} |", flush=True)
+    print("| Policy | Settings | Figure | Value | Error | Interval | CPU s |\n" + "|---" * 7 + "|")
+    relaygym.analyze("mmd", {"csi_beta": 1}, samples=2**14)  # loads the kernels
+    known = [Case(*each, "ber_bound", lambda _, v=value: v) for *each, value in KNOWN_BOUNDS]
+    for case in (*known, *CASES, *COSTLY):
+        start = time.process_time()
+        [[value, low, high, flagged]] = estimates(case.policy, case, [0], None)
+        seconds, width = time.process_time() - start, (high - low) / 2 / value
+        error = f"{value / case.true(Scenario(**case.fields)) - 1:+.1%}" if case.true else ""
+        shown = f"{value:.2e}" + " (unresolved)" * bool(flagged)
+        print(f"| {case} | {shown} | {error} | ±{width:.1%} | {seconds:.1f} |", flush=True)
 
 
-def coverage(seeds: int = 60, samples: int = 2**16) -> None:
+def coverage(seeds: int = 40, samples: int = 2**16) -> None:
     """Many seeds with few samples, which is the harder test for an interval."""
     print("| Policy | Settings | Figure | Mean error | Held | Flagged |\n" + "|---" * 6 + "|")
-    every = []
-    for index, case in enumerate(CASES):
-        rows = errors(case.policy, case, range(index * seeds, (index + 1) * seeds), samples)
-        mean = f"{rows[:, 0].mean():+.2%} ± {rows[:, 0].std() / np.sqrt(seeds):.2%}"
-        print(f"| {case} | {mean} | {rows[:, 2].sum():.0f} | {rows[:, 3].sum():.0f} |", flush=True)
-        every += rows.tolist()
-    print(f"\n{np.mean(every, axis=0)[2]:.1%} of {len(every)} intervals held.")
+    for cases in (CASES, UNKNOWN):
+        every = []
+        for index, case in enumerate(cases):
+            rows = errors(case.policy, case, range(index * seeds, (index + 1) * seeds), samples)
+            mean = f"{rows[:, 0].mean():+.2%} ± {rows[:, 0].std() / np.sqrt(seeds):.2%}"
+            every.append(rows[rows[:, 3] == 0, 2])
+            counts = f"{every[-1].sum():.0f} of {len(every[-1])} | {rows[:, 3].sum():.0f}"
+            print(f"| {case} | {mean if case.true else ''} | {counts} |", flush=True)
+        held = np.concatenate(every)
+        print(f"| All | | | | {held.sum():.0f} of {len(held)} | {seeds * len(cases) - len(held)} |")
 
 
 class OwnMaxLink(SwitchedMaxLink):

@@ -22,7 +22,8 @@ _MERGED = 4  # the jackknife uses only differences, for which bins this much wid
 _PILOT = 2**14
 _FEWEST, _USUAL = 2**11, 2**18
 _WORK = 8e9  # about nanoseconds, but counted, so that a seed gives the same figures anywhere
-_PRECISION = 0.025  # the half-width at which sampling stops
+# Sampling stops once it has reached one half-width, or spent its multiple of `_WORK`, in each pair.
+_GOALS = (0.025, 1), (0.04, 3)
 
 
 def solve_ranked(
@@ -73,9 +74,15 @@ def solve_ranked(
                 bar.advance(step)
             done += step
         solution = solve(scenario, states, means_without, done, rare, {}, ranking.feeds_relays)
-        excess = max((_half_width(solution, each) for each in rare), default=0) / _PRECISION
-        wanted = int(min(1.2 * done * excess**2 + first, most)) // first * first
-        if samples or rough or excess <= 1 or wanted < 1.3 * done:
+        width = max((_half_width(solution, each) for each in rare), default=0)
+        needs = [
+            min(1.2 * done * (width / goal) ** 2 + first, most * patience)
+            for goal, patience in _GOALS
+            if width > goal
+        ]
+        # A first estimate of the width is rough, so only the usual work may be spent on its word.
+        wanted = int(min(max(needs, default=0), max(most, 3 * done))) // first * first
+        if samples or rough or wanted < 1.3 * done:
             return solution
 
 

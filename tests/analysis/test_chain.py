@@ -139,10 +139,12 @@ def test_the_papers_operation_counts():
     "fields",
     [
         {"doppler": 0.1},
+        {"doppler": 0.1, "doppler_model": "jakes"},
         {"coherence_slots": 2},
         {"csi_delay": 1},
         {"deadline": 5},
         {"trace": "h.npz"},
+        {"trace": "h.npz", "trace_range": [0, 100]},
         {"relays": 256},
     ],
 )
@@ -156,3 +158,20 @@ def test_an_envs_own_reward_is_warned_of():
     with pytest.warns(UserWarning, match="built-in reward, and not reward=.*lambda"):
         analysis = relaygym.analyze("direct", env, samples=2**13)
     assert analysis.reward == relaygym.analyze("direct", samples=2**13).reward
+
+
+def test_positions_give_the_figures_of_their_variances():
+    places = {"source": [0, 0], "relays": [[1, 0], [-2, 0]], "destination": [2, 0]}
+    variances = {"relays": 2, "var_sd": 1 / 8, "var_sr": [1, 1 / 8], "var_rd": [1, 1 / 64]}
+    placed, given = (
+        relaygym.analyze("switched:1", fields | {"snr_db": 40}, samples=2**13)
+        for fields in ({"positions": places}, variances)
+    )
+    for figure in SHARED:
+        assert getattr(placed, figure) == pytest.approx(getattr(given, figure), rel=1e-9, abs=0)
+
+
+def test_a_policy_behind_a_wrapper_is_refused_by_name():
+    env = gym.wrappers.FrameStackObservation(gym.make("SwitchedMaxLink-v0"), 2)
+    with pytest.raises(relaygym.NotCoveredError, match="FrameStackObservation"):
+        relaygym.analyze(lambda frames: 0, env)

@@ -4,24 +4,13 @@ import pytest
 
 import relaygym
 from benchmarks import closed_forms, rare_events
+from benchmarks.rare_events import KNOWN_BOUNDS
 from relaygym import Scenario
 from relaygym._evaluation.resolution import UnresolvedWarning
 from relaygym._policies.max_link import MmdMaxLink, QnMaxLink
 
 pytestmark = pytest.mark.filterwarnings("error")
 
-# From a separate program, which knows them to about 1%.
-KNOWN_BOUNDS = [
-    ("mmd", {"antennas": 1, "snr_db": 30}, 7.62e-11),
-    ("mmd", {"antennas": 1, "relays": 10, "snr_db": 20}, 1.15e-18),
-    ("mmd", {}, 3.52e-4),
-    ("mmd", {"snr_db": 20}, 1.82e-9),
-    ("mmd", {"relays": 10, "snr_db": 20}, 1.88e-19),
-    ("mmd", {"modulation": "qpsk", "snr_db": 25}, 4.52e-10),
-    ("qn", {"snr_db": 30}, 3.93e-7),
-    ("switched:1", {"snr_db": 20}, 7.18e-12),
-    ("switched:5", {"relays": 5, "var_sd": 0.2, "snr_db": 25}, 1.35e-13),
-]
 KNOWN_OUTAGES = [(2, 2, 10, 0.032526), (3, 4, 10, 0.0023997), (3, 4, 40, 1.0815e-12)]
 
 
