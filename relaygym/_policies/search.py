@@ -25,7 +25,8 @@ _ROUNDS = 48  # of which the last third is averaged; twice as many for unlike re
 _STEP = 0.25  # how far the law's covariance moves in a round, if there are few numbers
 _FEW_NUMBERS = 10
 _RELAY_SLOTS = 2**19  # in a round, times relays
-_OWN_PRICE, _OWN_SLOPE = 0.1, 0.5  # the scales of a kind's own coordinates
+_PRICE = 0.2  # the scale of that coordinate
+_OWN_PRICE, _OWN_SLOPE = 0.1, 0.5  # likewise for each kind of relay
 _LEAST_RENT = 1e-4
 _NEVER_RELAY = Numbers(price=-1.0)
 
@@ -100,28 +101,28 @@ class _Space:
     def rule(self, point: Array) -> Numbers:
         """The rule at a point with `size` coordinates."""
         free, highest = self._uncapped(point)
-        price = np.minimum(free.price, highest)
+        price: Any = np.minimum(free.price, highest)
         return free._replace(price=price if self.unlike else price[0])
 
     def off_plateaus(self, point: Array) -> Array:
         """The point, with each kind of relay moved back to where its numbers still matter.
 
-        Beyond that nothing pulls a kind back, and it drifts off with the trend of the others.
+        Beyond that nothing pulls a kind back, and it drifts off by chance or with the others.
         """
-        if not self.unlike:
-            return point
         free, highest = self._uncapped(point)
-        price = np.minimum(np.maximum(free.price, 0), highest)
-        slope = np.minimum(free.slope, 1)
-        moves = (price - free.price) / _OWN_PRICE, np.log(slope / free.slope) / _OWN_SLOPE
+        price = np.minimum(np.maximum(free.price, 0), highest) - free.price
+        useful = highest > 0
+        if not self.unlike:
+            return point + np.eye(self.size)[0] * useful[0] * min(price[0], 0) / _PRICE
+        slope = np.minimum(-np.log(free.slope), 0)
         one_of_each = np.unique(self._kinds, return_index=True)[1]
-        moves = np.array(moves)[:, one_of_each] * (highest[one_of_each] > 0)
+        moves = (np.array([price / _OWN_PRICE, slope / _OWN_SLOPE]) * useful)[:, one_of_each]
         return point + np.pad(moves.ravel(), (self.size - moves.size, 0))
 
     def _uncapped(self, point: Array) -> tuple[Numbers, Array]:
         """The rule at a point, and the highest price that each relay may have in it."""
         scenario, x = self._scenario, iter(np.clip(point, -12, 12).tolist())
-        price: Any = 0.4 + 0.2 * next(x)
+        price: Any = 0.4 + _PRICE * next(x)
         slope: Any = 0.3 / math.sqrt(scenario.buffer_sets) * math.exp(next(x))
         others = {}
         if scenario.relays > 1:

@@ -8,7 +8,7 @@ from relaygym._chain.runs import follow
 from relaygym._network import buffers
 from relaygym._network.network import Network
 from relaygym._observation import Observation
-from relaygym._policies import backpressure
+from relaygym._policies import backpressure, search
 from relaygym._policies.builtins import check_builtin
 from relaygym._policies.forecast import Forecast
 from relaygym._policies.prices import Numbers
@@ -83,6 +83,17 @@ def test_a_relay_that_is_hardly_ever_fed_strands_no_set():
     prices = relaygym.make_policy("backpressure", scenario).numbers["price"]
     assert prices[1] <= 1 - scenario.delay_weight
     assert prices[2] < 0
+
+
+@pytest.mark.parametrize("fields", [{"snr_db": 7}, UNLIKE])
+def test_the_search_does_not_stay_where_prices_are_capped(fields):
+    scenario = Scenario(**fields)
+    space = search._Space(scenario, search._sample(scenario, Forecast(scenario)))
+    price = np.eye(space.size)[0]
+    capped, back = space.rule(8 * price).price, space.off_plateaus(8 * price)
+    assert space.rule(7.5 * price).price == pytest.approx(capped)
+    assert space.rule(back).price == pytest.approx(capped)
+    assert space.rule(back - 0.5 * price).price == pytest.approx(capped - 0.1)
 
 
 def test_tuning_follows_a_trace_and_is_repeatable(tmp_path):
