@@ -33,6 +33,7 @@ class Analysis(Figures):
     The intervals cover the error of estimating the chain's probabilities from sampled channels.
 
     Attributes:
+        unresolved: It may also name `outage`, `delay` and `queue_length`.
         samples: The channels drawn for each kind of link, or the slots played from each state.
         states: The buffer levels of each state.
         stationary: The long-run probability of each state.

@@ -41,7 +41,7 @@ def solve_ranked(
     `rough` makes do with the first draw.
     """
     links, hops = _links(scenario, ranking), laws.hops(scenario)
-    in_play = (ranking.tiers < NEVER).any(axis=0)
+    in_play = ranking.tiers.min(axis=0) < NEVER
     in_play[0] |= ranking.switch is not None
     keys = [(link, hop) for link, hop in zip(links, hops, strict=True)]
     groups = list(dict.fromkeys(key for key, used in zip(keys, in_play, strict=True) if used))

@@ -90,7 +90,7 @@ class _EnergyTilt(Tilt):
         length = np.concatenate([[0], np.cumsum(steps)])
         done = (energy - reach) * theta < 0
         done |= (-theta * energy - log_mean > _DEEPEST) | (log_mean < _LEAST_LOG_MEAN)
-        last = length[max(1, done.argmax() - 1) if done.any() else -1]
+        last = length[max(1, int(done.argmax()) - 1) if done.any() else -1]
         marks = np.linspace(0, last, int(last / _RUNG_SPACING) + 2)[1:]
         return np.interp(marks, length, theta)
 
