@@ -138,7 +138,9 @@ def _carry(
         for start in range(first, total, detection.CHUNK):
             used = min(detection.CHUNK, total - start)
             noise.fill_long(key, start, used, safe, dimensions, signal)
-            detection.decode(decoded, start, used, 2 * dimensions, count, points, arriving, signal)
+            detection.decode(
+                decoded, start, used, 2 * dimensions, real, count, points, arriving, signal
+            )
 
         if stays:
             for n in range(np.uint64(total)):

@@ -81,6 +81,7 @@ def decode(
     start: int,
     used: int,
     axes: int,
+    real: bool,
     count: int,
     points: Array,
     arriving: int,
@@ -95,14 +96,21 @@ def decode(
         for n in range(np.uint64(used)):
             signal[axis, n] += points[arriving, axis, labels[first + n]]
 
-    zero = pack.single(pack.full(0.0))
+    # Four complex neighbours differ in the first symbol alone, which only R's first row hears.
+    zero, apart = pack.single(pack.full(0.0)), np.uint64(1 if real else axes // 2)
     for column in range(0, used, WIDTH):
         best, label = zero + math.inf, zero
         # Four candidates at a time. Where there are only two, their repeats never win.
         for k in range(0, count, 4):
-            a = b = c = d = zero
-            for axis in range(np.uint64(axes)):
-                heard, at = load(signal, (axis, column)), np.uint64(k)
+            shared, at = zero, np.uint64(k)
+            for row in range(np.uint64(1), apart):
+                shared = _add_squared_gap(shared, load(signal, (row, column)), points[0, row, at])
+                axis = apart + row
+                shared = _add_squared_gap(shared, load(signal, (axis, column)), points[0, axis, at])
+            a = b = c = d = shared
+            for own in range(np.uint64(axes if real else 2)):
+                axis = own * apart
+                heard = load(signal, (axis, column))
                 a = _add_squared_gap(a, heard, points[0, axis, at])
                 b = _add_squared_gap(b, heard, points[0, axis, at + np.uint64(1)])
                 c = _add_squared_gap(c, heard, points[0, axis, at + np.uint64(2)])

@@ -24,7 +24,7 @@ def decode(labels, noise, real, estimate, true, mismatched, energy, coordinates,
             for n in range(used):
                 signal[axis, n] = noise[axis, start + n]
         count, arriving = coordinates.shape[1], np.int64(mismatched)
-        detection.decode(labels, start, used, axes, count, points, arriving, signal)
+        detection.decode(labels, start, used, axes, real, count, points, arriving, signal)
 
 
 def stacked(values):
