@@ -90,8 +90,8 @@ def test_the_search_does_not_stay_where_prices_are_capped(fields):
     scenario = Scenario(**fields)
     space = search._Space(scenario, search._sample(scenario, Forecast(scenario)))
     price = np.eye(space.size)[0]
-    capped, back = space.rule(8 * price).price, space.off_plateaus(8 * price)
-    assert space.rule(7.5 * price).price == pytest.approx(capped)
+    capped, back = space.rule(5 * price).price, space.off_plateaus(5 * price)
+    assert space.rule(4.5 * price).price == pytest.approx(capped)
     assert space.rule(back).price == pytest.approx(capped)
     assert space.rule(back - 0.5 * price).price == pytest.approx(capped - 0.1)
 
