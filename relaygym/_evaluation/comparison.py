@@ -10,7 +10,7 @@ from relaygym._evaluation import tally
 from relaygym._evaluation.intervals import residuals, student_quantile
 from relaygym._evaluation.measuring import (
     Measured,
-    entrant,
+    entrants_of,
     measure_together,
     seed_margin,
     setting_for,
@@ -65,7 +65,7 @@ def compare(
     if not policies:
         raise InputError("policy=[]: give at least one policy to compare")
     setting = setting_for(scenario, [*policies, against], reward)
-    entrants = [entrant(setting, each) for each in (*policies, against)]
+    entrants = entrants_of(setting, [*policies, against])
     options = {"symbols": symbols, "workers": workers, "warmup_slots": warmup_slots}
     with progress_bar(progress) as bar:
         *others, baseline = measure_together(entrants, slots, seed, bar, **options)

@@ -13,8 +13,7 @@ from relaygym._network.network import Network, checked_actions
 from relaygym._observation import Observation
 from relaygym._policies.base import Policy
 from relaygym._policies.features import as_features
-from relaygym._policies.registry import is_ours
-from relaygym._policies.user import Foreign
+from relaygym._policies.user import Foreign, is_ours
 from relaygym._reward import Reward
 from relaygym._wrapped import kinds
 from relaygym._wrapped.stack import Stack
@@ -139,7 +138,13 @@ class WrappedGroup:
             rewards = self._step()[: self._count]
             # Stable-Baselines3 hands rewards on as float32, which is no change.
             changed = ~np.isclose(rewards, pending[:, tally.REWARD], rtol=1e-6, atol=1e-9)
-            if self._stack.scores and changed.any():
+            if changed.any() and not self._stack.scores:
+                self._warn(
+                    f"the wrappers {self._stack} of {self.policy.name}'s own env change the "
+                    "reward, but it is scored without that change, as any rival is. To count it, "
+                    "give that env"
+                )
+            elif changed.any():
                 if not np.isfinite(rewards).all():
                     raise InputError(f"the wrappers {self._stack} gave a reward of NaN or infinity")
                 pending[changed, tally.REWARD], self.reshaped = rewards[changed], True

@@ -1,5 +1,6 @@
 """`evaluate`: from what a user gives to a result, with the warnings that it needs."""
 
+import copy
 import dataclasses
 import math
 import os
@@ -19,8 +20,8 @@ from relaygym._jit import Array
 from relaygym._phy import advice
 from relaygym._phy.trace import trace_slots
 from relaygym._policies.base import Policy
-from relaygym._policies.registry import policy_in
-from relaygym._policies.setting import Setting, read_setting
+from relaygym._policies.registry import is_users, policy_in
+from relaygym._policies.setting import Setting, read_setting, shared_setting
 from relaygym._progress import Bar, progress_bar
 from relaygym._reward import as_reward
 
@@ -86,7 +87,7 @@ def evaluate_each(
 ) -> list[Result]:
     """`evaluate` for several policies, with one warning for all."""
     setting = setting_for(scenario, policies, reward)
-    entrants = [entrant(setting, policy) for policy in policies]
+    entrants = entrants_of(setting, policies)
     with progress_bar(progress) as bar:
         results = [measure_together([e], slots, seed, bar, **options)[0].result for e in entrants]
     warn_of(results, stacklevel=5)
@@ -95,7 +96,8 @@ def evaluate_each(
 
 def setting_for(scenario: Any, policies: Sequence[Any], reward: Any) -> Setting:
     """Where the policies play, with a `reward` in place of the env's."""
-    setting = read_setting(scenario, policies)
+    several = scenario is None and len({id(each) for each in policies if is_users(each)}) > 1
+    setting = shared_setting(policies) if several else read_setting(scenario, policies)
     return setting if reward is None else dataclasses.replace(setting, reward=as_reward(reward))
 
 
@@ -108,6 +110,21 @@ def entrant(setting: Setting, policy: Any) -> Entrant:
             return Entrant(os.fspath(policy), [policy_in(setting, each) for each in folders])
     made = policy_in(setting, policy)
     return Entrant(made.name, [made])
+
+
+def entrants_of(setting: Setting, policies: Sequence[Any]) -> list[Entrant]:
+    """The same for several. Objects that would share a name, as two models do, are numbered."""
+    entrants = [entrant(setting, policy) for policy in policies]
+    namesakes: dict[str, dict[int, int]] = {}
+    for at, (policy, (name, team)) in enumerate(zip(policies, entrants, strict=True)):
+        numbers = namesakes.setdefault(name, {})
+        if not isinstance(policy, str | os.PathLike):
+            number = numbers.setdefault(id(policy), len(numbers) + 1)
+            if number > 1:
+                twin = copy.copy(team[0])
+                twin.name = f"{name} #{number}"
+                entrants[at] = Entrant(twin.name, [twin])
+    return entrants
 
 
 def measure_together(

@@ -1,7 +1,7 @@
 """Every policy on the same channels, ranked by reward."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable
 from typing import Any
 
 from relaygym._ceiling import ceiling
@@ -11,6 +11,7 @@ from relaygym._evaluation.measuring import (
     Entrant,
     Measured,
     entrant,
+    entrants_of,
     evaluate,
     measure_together,
     setting_for,
@@ -39,7 +40,7 @@ _COLUMNS = ("rank", "reward", "share_of_optimum", "share_of_ceiling", "ber", "de
 @advice.each_once()
 def leaderboard(
     scenario: Any = None,
-    policies: Sequence[Any] | None = None,
+    policies: Any = None,
     *,
     slots: int | None = None,
     seed: int = 0,
@@ -65,7 +66,8 @@ def leaderboard(
             every built-in policy that applies, with its parameter tuned.
         reward: As in `evaluate`.
     """
-    given = [policies] if isinstance(policies, str) else None if policies is None else [*policies]
+    several = isinstance(policies, Iterable) and not isinstance(policies, str)
+    given = None if policies is None else [*policies] if several else [policies]
     if given == []:
         raise InputError("policies=[]: give at least one, or None for the built-in ones")
     setting, seed = setting_for(scenario, given or [], reward), rules.SEED.check("seed", seed)
@@ -122,7 +124,7 @@ def _entrants(
     """The policies, and the names of those that were tuned."""
     to_tune = [each for each in entries if isinstance(each, str) and BEST in each.split(":")[1:2]]
     to_tune = [each for each in to_tune if each.split(":")[0] in BUILTINS]
-    made = [entrant(setting, each) for each in entries if each not in to_tune]
+    made = entrants_of(setting, [each for each in entries if each not in to_tune])
     tuned = []
     bar.begin("tuning", len(to_tune))
     for name in to_tune:

@@ -36,7 +36,7 @@ def make_policy(policy: Any, env: Any = None, **options: Any) -> Policy:
     setting = read_setting(env, [policy])
     made = policy_in(setting, policy, **options)
     made.warn_if_reward(setting.reward)
-    if setting.stack and is_ours(made) and alters_play(setting.stack, setting.scenario):
+    if setting.stack and user.is_ours(made) and alters_play(setting.stack, setting.scenario):
         warnings.warn(
             f"{made.name} reads the env's true observation and gives its true actions, but the "
             f"wrappers {setting.stack} change those. It will play wrongly on what they show. Play "
@@ -46,10 +46,16 @@ def make_policy(policy: Any, env: Any = None, **options: Any) -> Policy:
     return made
 
 
-def is_ours(policy: Policy) -> bool:
-    """Whether it is a built-in rule or a trained selector, which no user's wrapper is meant for."""
-    package = type(policy).__module__.partition(".")[0]
-    return package in ("relaygym", "relaygym_agents") and not isinstance(policy, user.Foreign)
+def is_users(policy: Any) -> bool:
+    """Whether what `make_policy` is given is a user's own code, without making it."""
+    if isinstance(policy, str | os.PathLike):
+        name = os.fspath(policy)
+        return _family(name) not in (*BUILTINS, PRETRAINED) and not Path(name).exists()
+    return not (isinstance(policy, Policy) and user.is_ours(policy))
+
+
+def _family(name: str) -> str:
+    return name.partition(":")[0].strip().lower().replace("_", "-")
 
 
 def policy_in(setting: Setting, policy: Any, **options: Any) -> Policy:
@@ -69,8 +75,7 @@ def policy_in(setting: Setting, policy: Any, **options: Any) -> Policy:
 
 def _named(policy: str | os.PathLike[str], setting: Setting, options: dict[str, Any]) -> Policy:
     scenario, name = setting.scenario, os.fspath(policy)
-    family, _, rest = name.partition(":")
-    family = family.strip().lower().replace("_", "-")
+    family, rest = _family(name), name.partition(":")[2]
     if isinstance(policy, str) and family in BUILTINS:
         made = make_builtin(name, BUILTINS[family], scenario, options)
         name += ":fall_through" if options.get("fall_through") and "fall" not in name else ""

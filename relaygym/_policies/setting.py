@@ -13,7 +13,7 @@ from relaygym import _observation
 from relaygym._envs import changes as env_changes
 from relaygym._input.errors import InputError
 from relaygym._policies.base import Policy
-from relaygym._policies.user import Foreign, ModelPolicy
+from relaygym._policies.user import Foreign, ModelPolicy, is_ours
 from relaygym._reward import Reward
 from relaygym._scenario import Scenario
 from relaygym._tasks import DEFAULT_TASK, as_scenario, load_task, task_observation
@@ -95,6 +95,28 @@ def own_setting(policy: Any) -> Setting | None:
     return stack and _setting_of(stack)
 
 
+def shared_setting(policies: Iterable[Any]) -> Setting:
+    """For several users' policies, with no env named: the first's, but each keeps its wrappers.
+
+    One model's normaliser or frame stack would only confuse another.
+    """
+    owns = [own for own in map(own_setting, policies) if own is not None]
+    if not owns:
+        return read_setting(None)
+    first = owns[0]
+    differing = [*env_changes.differences(*(own.scenario for own in owns))]
+    if len({own.reward and own.reward.name for own in owns}) > 1:
+        differing.append("reward")
+    if differing:
+        warnings.warn(
+            f"the policies' own envs differ in {', '.join(differing)}. All play as in the first "
+            "one's, unless you name a scenario",
+            stacklevel=5,
+        )
+    alike = len({own.observation for own in owns} - {None}) <= 1
+    return Setting(first.scenario, first.observation if alike else None, None, first.reward)
+
+
 def own_scenario(policy: Any) -> Scenario | None:
     """The scenario of `own_setting`."""
     own = own_setting(policy)
@@ -106,7 +128,7 @@ def placed(policy: Policy, setting: Setting) -> Policy:
     stack = setting.stack
     if isinstance(policy, ModelPolicy):
         stack = _models_stack(policy, setting)
-    elif stack is None and isinstance(policy, Foreign) and policy.played_through is not None:
+    elif stack is None and not is_ours(policy) and policy.played_through is not None:
         stack = dataclasses.replace(policy.played_through, scores=False)
     if stack is not policy.played_through or setting.reward is not policy.env_reward:
         policy = copy.copy(policy)
@@ -132,6 +154,12 @@ def _models_stack(policy: ModelPolicy, setting: Setting) -> Stack | None:
         warnings.warn(
             f"{policy.name}'s own env has the wrappers {', '.join(missing)}, and the env that it "
             "is given has not",
+            stacklevel=5,
+        )
+    elif stack and own and not kinds.scale_alike(stack.layers, learned.layers if learned else []):
+        warnings.warn(
+            f"the env that {policy.name} is given does not normalise observations as its own env "
+            "does, so the model sees other inputs than it trained on",
             stacklevel=5,
         )
 

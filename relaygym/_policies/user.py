@@ -7,6 +7,7 @@ import random
 from collections.abc import Callable
 from typing import Any, Self
 
+import gymnasium as gym
 import numpy as np
 
 from relaygym import _observation
@@ -83,7 +84,9 @@ class FunctionPolicy(Foreign):
         else:
             self._copies += [Copier(self._seeds)(self._function) for _ in rows[len(self._copies) :]]
             actions = [own(row) for own, row in zip(self._copies, rows, strict=False)]
-        for action in actions if self.played_through is None else ():
+        stack = self.played_through
+        discrete = stack is None or isinstance(kinds.action_space(stack.top), gym.spaces.Discrete)
+        for action in actions if discrete else ():
             if type(action) is not int and (isinstance(action, tuple | list) or np.ndim(action)):
                 raise InputError(f"{self.name} returned {show(action)}: must return one action")
         return actions
@@ -148,6 +151,12 @@ class ModelPolicy(Foreign):
         result, self._fresh = self.model.predict(observations, **given), None
         actions, self._state = result if isinstance(result, tuple) else (result, None)
         return actions
+
+
+def is_ours(policy: Policy) -> bool:
+    """Whether it is a built-in rule or a trained selector, which no user's wrapper is meant for."""
+    package = type(policy).__module__.partition(".")[0]
+    return package in ("relaygym", "relaygym_agents") and not isinstance(policy, Foreign)
 
 
 def adopt(candidate: Any, env: Any, **options: Any) -> Policy:

@@ -3,6 +3,7 @@
 from typing import Any
 
 import gymnasium as gym
+import numpy as np
 
 _LIBRARIES = ("gymnasium", "stable_baselines3", "sb3_contrib", "relaygym")
 
@@ -72,6 +73,18 @@ def observation_space(env: Any) -> gym.Space:
 def normalises(wrapper: Any) -> bool:
     """Whether it keeps running statistics, as the libraries' normalisers do."""
     return is_a(wrapper, "VecNormalize") or "update_running_mean" in dir(wrapper)
+
+
+def scale_alike(ours: list[Any], theirs: list[Any]) -> bool:
+    """Whether two envs' first normalisers scale most inputs about alike."""
+    a, b = (next(filter(normalises, layers), None) for layers in (ours, theirs))
+    if a is None or b is None:
+        return a is b
+    a, b = (vars(each).get("obs_rms") for each in (a, b))
+    if not (hasattr(a, "var") and hasattr(b, "var")) or np.shape(a.var) != np.shape(b.var):
+        return True
+    small, large = np.sort([a.var + 1e-8, b.var + 1e-8], axis=0)
+    return bool(np.median(((a.mean - b.mean) ** 2 <= large / 4) & (large <= 4 * small)) == 1)
 
 
 def freeze(wrapper: Any) -> None:

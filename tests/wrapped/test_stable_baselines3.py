@@ -73,6 +73,38 @@ def test_a_model_brings_its_wrappers_to_other_scenarios(model):
     assert reward(model, pickle.loads(portable.dumps(model.get_env()))) == own
 
 
+def test_each_rival_plays_behind_its_own_wrappers(model):
+    envs = VecNormalize(RelayVecEnv(ID, 8, snr_db=12))
+    rivals = [
+        PPO("MlpPolicy", envs, n_steps=8, n_epochs=1, seed=0).learn(64),
+        PPO("MlpPolicy", gym.make(ID, snr_db=12), seed=0),
+        lambda seen: 0 if seen[3] < 0.4 else 7,
+    ]
+    records = relaygym.compare([model, *rivals], "mmd", **QUICK)
+    assert [record["policy"] for record in records] == ["MaskablePPO", "PPO", "PPO #2", "<lambda>"]
+    alone = [reward(each, {"snr_db": 12}) for each in (model, *rivals)]
+    assert [record["reward"] for record in records] == alone
+    with pytest.warns(UserWarning, match="own envs differ in snr_db"):
+        relaygym.compare(model, PPO("MlpPolicy", ID), **QUICK)
+    assert len(relaygym.leaderboard(None, model, slots=1280)) == 1
+
+
+def test_a_normaliser_that_is_not_the_models_own_is_named(model):
+    with pytest.warns(UserWarning, match="does not normalise observations as its own env"):
+        reward(model, VecFrameStack(VecNormalize(RelayVecEnv(ID, 8)), 2))
+    with pytest.warns(UserWarning, match="does not normalise observations as its own env"):
+        reward(PPO("MlpPolicy", ID), VecNormalize(RelayVecEnv(ID, 8)))
+
+
+def test_a_models_reward_wrapper_counts_for_all_or_is_named():
+    model = PPO("MlpPolicy", gym.wrappers.TransformReward(gym.make(ID), lambda r: r + 5), seed=0)
+    shaped = relaygym.compare(model, "mmd", **QUICK)
+    with pytest.warns(UserWarning, match="TransformReward of PPO's own env change the reward"):
+        bare = relaygym.compare([model, lambda seen: 0], "mmd", **QUICK)[0]
+    assert shaped.reward == pytest.approx(bare.reward + 5)
+    assert shaped.reward_difference == pytest.approx(bare.reward_difference, abs=1e-6)
+
+
 def test_a_loaded_model_names_the_wrappers_that_it_lacks(model, tmp_path):
     model.save(tmp_path / "stacked")
     with pytest.raises(ValueError, match="frame stack"):
