@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from relaygym import InputError, Scenario
@@ -15,6 +15,7 @@ ALGO = rules.choice(DEFAULT_ALGO, "maskable-ppo", "ppo", "dqn")
 REFERENCES = ("mmd", "switched:1", "greedy", "backpressure", "optimal")
 
 _MAX_SCENARIOS = 256
+_FEWEST_EVAL_SLOTS = 25_000
 _MAX_STORED_NUMBERS = 2**29
 _COMMON = ("seed", "vary", "observation", "history", "holdout", "references")
 _VARIABLE = ("relays", "snr_db", "var_sd", "var_sr", "var_rd")
@@ -122,4 +123,8 @@ def resolve(settings: dict[str, Any]) -> TrainConfig:
             raise unknown(f"setting for {algo}", key, [*shipped, *_COMMON])
         if value is None and key not in ("vary", "holdout", "references"):
             raise InputError(f"{key}=null: must have a value")
-    return TrainConfig(**(shipped | settings))
+    config = TrainConfig(**(shipped | settings))
+    if algo == DEFAULT_ALGO and "eval_slots" not in settings:  # or measuring outlasts a short run
+        slots = min(config.eval_slots, max(config.steps, _FEWEST_EVAL_SLOTS))
+        config = replace(config, eval_slots=slots)
+    return config

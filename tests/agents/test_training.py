@@ -15,6 +15,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 import relaygym
 from relaygym_agents import train
+from relaygym_agents.config import resolve
 from relaygym_agents.curves import read_rows
 from relaygym_agents.run import Run
 
@@ -147,6 +148,11 @@ def test_ppos_own_settings_still_choose_it(tmp_path):
     (tmp_path / "task.yaml").write_text("train: {ent_coef: 0.01, steps: 1024}")
     config = Run.open(train(tmp_path / "task.yaml", tmp_path / "run", **QUICK)).config
     assert (config.algo, config.ent_coef) == ("maskable-ppo", 0.01)
+
+
+def test_a_short_run_is_measured_briefly_unless_told_otherwise():
+    given = {}, {"steps": 60_000}, {"steps": 9}, {"steps": 9, "eval_slots": 10**6}
+    assert [resolve(each).eval_slots for each in given] == [100_000, 60_000, 25_000, 10**6]
 
 
 def test_resumed_curves_never_double_back(trained, tmp_path):
