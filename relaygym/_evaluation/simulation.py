@@ -84,7 +84,7 @@ class Simulation:
         else:
             self._tallies += self._measure(slots)
         tallies, stack = self.tallies, self._replicas.stack
-        reward = self._reward and self._reward.name
+        reward = self._reward.name if self._reward else None
         if self._replicas.reshaped:
             reward = f"{reward or 'the built-in reward'} through {stack}"
         return Result(

@@ -82,7 +82,7 @@ def leaderboard(
     with progress_bar(progress) as bar:
         entries = given or _builtins(setting, no_optimum is None)
         entrants, tuned = _entrants(entries, setting, seed, workers, bar)
-        runs = [(e, *measure_together([e], slots, seed, bar, workers=workers)) for e in entrants]
+        runs = [(e, measure_together([e], slots, seed, bar, workers=workers)[0]) for e in entrants]
         runs.sort(key=lambda run: -run[1].result.reward)
 
         def again(wanted: list[int]) -> list[Measured]:

@@ -92,7 +92,7 @@ def own_setting(policy: Any) -> Setting | None:
     if isinstance(policy, type) or not hasattr(policy, "predict"):
         return None
     stack = read_stack(getattr(policy, "env", None))
-    return stack and _setting_of(stack)
+    return _setting_of(stack) if stack else None
 
 
 def shared_setting(policies: Iterable[Any]) -> Setting:
@@ -120,7 +120,7 @@ def shared_setting(policies: Iterable[Any]) -> Setting:
 def own_scenario(policy: Any) -> Scenario | None:
     """The scenario of `own_setting`."""
     own = own_setting(policy)
-    return own and own.scenario
+    return own.scenario if own else None
 
 
 def placed(policy: Policy, setting: Setting) -> Policy:

@@ -53,7 +53,8 @@ class Rebuilder:
         return self._wrap(stack.batch, base, copier)
 
     def _native(self) -> Any:
-        stack, keywords = self._stack, self._keywords | {"max_episode_steps": -1}
+        stack = self._stack
+        keywords: dict[str, Any] = self._keywords | {"max_episode_steps": -1}
         if self.sb3:
             from relaygym.sb3 import RelayVecEnv
 
