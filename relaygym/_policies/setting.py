@@ -117,12 +117,6 @@ def shared_setting(policies: Iterable[Any]) -> Setting:
     return Setting(first.scenario, first.observation if alike else None, None, first.reward)
 
 
-def own_scenario(policy: Any) -> Scenario | None:
-    """The scenario of `own_setting`."""
-    own = own_setting(policy)
-    return own.scenario if own else None
-
-
 def placed(policy: Policy, setting: Setting) -> Policy:
     """The policy, knowing its wrappers and its reward. The user's own object is not changed."""
     stack = setting.stack
