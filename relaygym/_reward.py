@@ -79,7 +79,7 @@ class Reward:
                 f"env, an array of shape {shape}"
             )
         if isinstance(given, np.ma.MaskedArray):  # what lies under a mask is no reward
-            rewards = given.astype(float).filled(np.nan)
+            rewards = np.where(np.ma.getmaskarray(given), np.nan, rewards)
         if not np.isfinite(rewards).all():
             env = int(np.argmin(np.isfinite(rewards)))
             raise InputError(

@@ -18,7 +18,7 @@ from relaygym._scenario import Scenario
 _ROW, _ALL = np.zeros(1, np.int64), np.ones(1, bool)
 
 
-class SwitchedMaxLinkEnv(Front, gym.Env[Array, Any]):  # type: ignore[misc]
+class SwitchedMaxLinkEnv(Front, gym.Env[Array, Any]):
     """Pick the link of each slot in a network of buffered multi-antenna relays.
 
     ## Actions

@@ -26,7 +26,7 @@ NUM_ENVS = rules.integer(1, 2**20)
 _MODE = rules.choice(*(mode.value for mode in AutoresetMode))
 
 
-class SwitchedMaxLinkVectorEnv(Front, VectorEnv):  # type: ignore[misc]
+class SwitchedMaxLinkVectorEnv(Front, VectorEnv):
     """`num_envs` copies of `SwitchedMaxLinkEnv`, stepped in one compiled call.
 
     After `reset(seed=s)`, env i plays what a single env plays after `reset(seed=s + i)`.

@@ -98,7 +98,7 @@ def _carry(
     envs, relays, _, symbols = stored.shape
     size, row = true.shape[1], lane // envs
     vector_bits, dimensions = np.int64(_ones(count - 1)), (size + 1) // 2 if real else size
-    symbol_bits, arriving = vector_bits // size, np.int64(mismatched)
+    symbol_bits, arriving = vector_bits // size, 1 if mismatched else 0
     decoded = words[1].view(np.uint16)  # a word holds four labels: as sent, and as decoded
     for env in range(envs):
         link = counts[env, buffers.LINK]

@@ -92,9 +92,9 @@ def decode(
     The vectors arrive at `points[arriving]`, and the nearest of the `count` expected points wins.
     """
     first = np.uint64(start)
-    for axis in range(np.uint64(axes)):
+    for row in range(np.uint64(axes)):
         for n in range(np.uint64(used)):
-            signal[axis, n] += points[arriving, axis, labels[first + n]]
+            signal[row, n] += points[arriving, row, labels[first + n]]
 
     # Four complex neighbours differ in the first symbol alone, which only R's first row hears.
     zero, apart = pack.single(pack.full(0.0)), np.uint64(1 if real else axes // 2)
@@ -105,8 +105,8 @@ def decode(
             shared, at = zero, np.uint64(k)
             for row in range(np.uint64(1), apart):
                 shared = _add_squared_gap(shared, load(signal, (row, column)), points[0, row, at])
-                axis = apart + row
-                shared = _add_squared_gap(shared, load(signal, (axis, column)), points[0, axis, at])
+                imag = apart + row
+                shared = _add_squared_gap(shared, load(signal, (imag, column)), points[0, imag, at])
             a = b = c = d = shared
             for own in range(np.uint64(axes if real else 2)):
                 axis = own * apart
