@@ -127,7 +127,7 @@ def pair_error(distance: Any) -> Any:
 @formula
 def single_log(x: Any) -> Any:
     """ln(x) of a float32 x > 0, to that type's precision."""
-    root_half, one = np.float32([math.sqrt(0.5), 1]).view(np.int32).tolist()
+    root_half, one = np.array([math.sqrt(0.5), 1], np.float32).view(np.int32).tolist()
     shifted = x.bit_cast() + (one - root_half)
     rest = ((shifted & (2**23 - 1)) + root_half).bit_cast() - 1.0
     ratio = rest / (2.0 + rest)
