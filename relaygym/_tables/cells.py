@@ -36,7 +36,7 @@ def cell(record: Mapping[str, Any], key: str) -> str:
     if key == "rank":
         return f"{value}{TIED if record.get('tied_with') else ''}"
     if key.startswith("share_of_"):
-        return f"{value:.1%}"
+        return f"{value:.1%}" if value >= 0 else "< 0"
     if interval is None:
         return f"{value:,}" if isinstance(value, int) else f"{value:.4g}"
     return _estimate(key, value, *interval) + f" {UNRESOLVED}" * is_unresolved(record, key)

@@ -67,7 +67,7 @@ class Table(list[Any]):
         legend = {
             "± and [ ] are 95% intervals.": any(f"{key}_ci" in record for record, key in shown),
             "< is an upper limit: none was seen.": any(
-                each.startswith("< ") for row in grid for each in row[1:]
+                each.startswith("< ") and each != "< 0" for row in grid for each in row[1:]
             ),
             f"{cells.UNRESOLVED} is unresolved: it rests on too few events.": any(
                 cells.is_unresolved(record, key) for record, key in shown
