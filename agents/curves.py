@@ -94,8 +94,10 @@ def plot(folder: Path, references: Mapping[str, Mapping[str, float]], reward: st
             axes.axhline(level, color=colour, ls=line, lw=1, label=f"{name}: {level:.3g}")
 
         # The first rollouts and the worst rules can lie so low that they would flatten the rest.
-        later = [*curve["reward"][len(curve["reward"]) // 10 :], *checkpoints["reward"]]
-        top = max([*later, *levels.values()])
+        first = len(curve["reward"]) // 10
+        later = [*curve["reward"][first:], *checkpoints["reward"]]
+        later += sorted(levels.values())[-1:]
+        top = max([*later, *curve.get("reward_high", curve["reward"])[first:]])
         floor = min(later) - max(abs(top), top - min(later)) / 2
         bottom = min([*later, *(y for y in (*curve["reward"], *levels.values()) if y >= floor)])
         room = 0.06 * (top - bottom) or 0.1

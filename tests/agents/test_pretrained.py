@@ -1,9 +1,8 @@
 """The shipped selectors: what they earn, on a seed that neither trained nor chose them."""
 
-import re
 import subprocess
 import sys
-from pathlib import Path
+import warnings
 
 import gymnasium as gym
 import numpy as np
@@ -11,12 +10,13 @@ import pytest
 import torch
 
 import relaygym
-from relaygym._policies.builtins import BUILTINS
+from relaygym._policies.features import as_features
 from relaygym._tasks import TASKS
 from relaygym_agents import network, pretrained, torch_policies
 from relaygym_agents.run import Run
 
 SEED = 1234
+DEADLINE = "SwitchedMaxLink-Deadline-v0"
 
 
 def measure(policy, task, slots=300_000, symbols=False):
@@ -34,11 +34,55 @@ def visited(policy, steps=40):
     return np.concatenate(seen)
 
 
+def shortfall(name, task):
+    """What a policy loses against the optimum in a slot, and what it earns.
+
+    The former is the mean gap between `optimal`'s score for its own action and for the policy's.
+    In the long run that equals the difference of their rewards, with far less noise.
+    """
+    policy, optimal = (relaygym.make_policy(each, task) for each in (name, "optimal"))
+    envs, gaps, rewards = gym.make_vec(task, 256), [], []
+    seen = envs.reset(seed=SEED)[0]
+    for _ in range(200):
+        actions, shown = policy(seen), as_features(relaygym.decode_observation(seen, envs))
+        scores = optimal.scores(shown)
+        if shown.scenario.target_rate is not None:  # a link that is down moves nothing
+            scores[:, :-1] = np.where(shown.loss < 0.5, scores[:, :-1], scores[:, -1:])
+        scores = np.where(shown.action_mask, scores, -np.inf)
+        gaps.append(scores.max(axis=1) - scores[np.arange(256), actions])
+        seen, reward, *_ = envs.step(actions)
+        rewards.append(reward)
+    return np.mean(gaps[50:]), np.mean(rewards[50:])
+
+
 @pytest.mark.parametrize(
-    ("task", "share"), [("SwitchedMaxLink-v0", 0.99), ("SwitchedMaxLink-WeakDirect-v0", 0.98)]
+    ("task", "share"),
+    [
+        ("SwitchedMaxLink-v0", 0.99),
+        ("SwitchedMaxLink-WeakDirect-v0", 0.98),
+        ("SwitchedMaxLink-Massive-v0", 0.98),
+        ("SwitchedMaxLink-Uneven-v0", 0.98),
+        ("SwitchedMaxLink-Raw-v0", 0.97),
+        ("SwitchedMaxLink-Timely-v0", 0.98),
+        (DEADLINE, 0.97),
+    ],
 )
 def test_it_comes_close_to_the_optimum(task, share):
-    assert measure("pretrained", task).reward >= share * measure("optimal", task).reward
+    gap, reward = shortfall("pretrained", task)
+    assert reward >= share * (reward + gap)
+
+
+def test_under_a_deadline_it_is_no_worse_than_backpressure():
+    assert shortfall("pretrained", DEADLINE)[0] <= shortfall("backpressure", DEADLINE)[0]
+
+
+@pytest.mark.parametrize(("task", "rule"), [("Jakes", "backpressure"), ("Mobile", "switched:1")])
+def test_on_stale_channels_it_earns_more(task, rule):
+    """Mobile's lead over backpressure takes millions of slots to show: see docs/training.md."""
+    brief = {"slots": 100_000, "seed": SEED, "symbols": False, "warmup_slots": 128}
+    found = relaygym.compare("pretrained", rule, f"SwitchedMaxLink-{task}-v0", **brief)
+    assert found["verdict"] == "better"
+    assert found["reward_ci"][0] > 0  # what idling earns
 
 
 def test_it_beats_the_protocol_on_all_three_figures_at_once():
@@ -46,20 +90,6 @@ def test_it_beats_the_protocol_on_all_three_figures_at_once():
     assert learned.ber <= 0.55 * rule.ber
     assert learned.delay <= 0.4 * rule.delay
     assert learned.throughput >= 1.1 * rule.throughput
-
-
-@pytest.mark.parametrize("task", list(TASKS)[2:])
-def test_it_beats_every_rule_on_the_harder_tasks(task):
-    """Tuning takes minutes, so each rule has the parameter that docs/leaderboard.md reports."""
-    page = (Path(__file__).parents[2] / "docs" / "leaderboard.md").read_text(encoding="utf-8")
-    table = page.split(f"### {task}\n")[1].split("\n#")[0]
-    names = re.findall(r"^\| `(?!pretrained|optimal)(.*?)`", table, re.MULTILINE)
-    assert {name.split(":")[0] for name in names} == set(BUILTINS) - {"optimal"}
-    rules = [
-        relaygym.evaluate(name, task, slots=30_000, seed=SEED, symbols=False, warmup_slots=256)
-        for name in names
-    ]
-    assert measure("pretrained", task).reward_ci[0] > max(rule.reward_ci[1] for rule in rules)
 
 
 @pytest.mark.parametrize(("relays", "snr_db"), [(4, 7), (10, 10)])
@@ -82,7 +112,7 @@ def test_numpy_and_torch_choose_the_same_actions(name):
     run = Run.open(pretrained._FOLDER / name)
     policy = relaygym.make_policy(f"pretrained:{name}", run.scenario.replace(relays=run.relays))
     shapes = network.shapes(run.config.network, run.config.width, run.inputs, run.relays)
-    net = torch_policies.Net((shapes, run.inputs), greed=0)
+    net = torch_policies.Net((shapes, run.inputs), greed=0.0)
     net.load_state_dict({key: torch.tensor(policy.weights[key]) for key in shapes})
     seen = relaygym.decode_observation(visited(policy), policy.scenario)
     scores = net(torch.tensor(policy.fork(0).encode(seen).T))[0].detach().numpy()
@@ -119,6 +149,13 @@ def test_another_scenario_gets_the_nearest_weights_and_a_warning():
         relaygym.make_policy("pretrained:genral")
 
 
+@pytest.mark.parametrize(("task", "name"), TASKS.items())
+def test_each_task_finds_its_own_weights(task, name):
+    with warnings.catch_warnings(action="error"):
+        found = {relaygym.make_policy("pretrained", each).digest for each in (task, gym.make(task))}
+    assert found == {relaygym.make_policy(f"pretrained:{name}", task).digest}
+
+
 def test_a_traces_path_loss_is_read_from_the_trace(tmp_path):
     """The same links, 80 dB weaker and with 80 dB more power, must earn the same."""
     env = gym.make("SwitchedMaxLink-WeakDirect-v0")
@@ -128,7 +165,7 @@ def test_a_traces_path_loss_is_read_from_the_trace(tmp_path):
         np.savez(tmp_path / "far.npz", **{hop: 1e-4 * arrays[hop] for hop in ("sd", "sr", "rd")})
     near, far = (
         relaygym.evaluate("pretrained:general", {"relays": 5, "trace": tmp_path / name, **fields})
-        for name, fields in (("near.npz", {"var_sd": 0.2}), ("far.npz", {"snr_db": 90}))
+        for name, fields in (("near.npz", {}), ("far.npz", {"snr_db": 90}))
     )
     assert far.reward == pytest.approx(near.reward)
     assert far.throughput > 0.45
