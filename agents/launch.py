@@ -189,6 +189,8 @@ def _require_libraries(algo: str) -> None:
         raise InputError(
             f"training needs {', '.join(missing)}. Install the `train` extra, relaygym[train]: "
             'in a clone of relaygym, pip install ".[train]"'
+            + f". For {algo}, pip install tensorboard is enough"
+            * (algo == DEFAULT_ALGO)
         )
 
 

@@ -152,6 +152,7 @@ class Run:
         weights = {name: arrays[name].astype(np.float32) for name in self.shapes}
         selector = Selector(scenario, self.config, self.inputs, weights)
         selector.assumes_reward = self.reward is None
+        selector.trained_in, selector.trained_for = self.scenario, self.reward
         return selector
 
 

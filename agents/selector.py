@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from relaygym import Observation, Policy
+from relaygym import Observation, Policy, Scenario
 from relaygym.toolkit import Array
 
 from . import network
@@ -32,9 +32,11 @@ class Selector(Policy):
 
     Attributes:
         digest: A hash of everything that decides its actions.
+        trained_in: The scenario of its run.
     """
 
     thread_safe = True
+    trained_in: Scenario | None = None
 
     def __init__(
         self, env: Any, config: TrainConfig, inputs: Inputs, weights: Mapping[str, Array]

@@ -7,6 +7,7 @@ kept there too and reused, so delete them after a change.
 """
 
 import argparse
+import itertools
 import json
 from pathlib import Path
 from typing import Any
@@ -17,12 +18,28 @@ from relaygym.toolkit import TASKS
 SEED = 1000
 PAPERS = ("switched", "mmd", "qn", "direct", "outage")
 SHARES = ["share_of_optimum", "share_of_ceiling"]
+# Relay counts and SNRs that `pretrained:general` never trained on.
+UNSEEN = [(4, 10), (7, 7), (7, 16), (10, 13), (16, 10)]
+RIVALS = ["pretrained:general", "backpressure", "optimal", "greedy", "switched:best"]
 
 
-def ranked(task: str, path: Path) -> list[dict[str, Any]]:
+def ranked(task: Any, path: Path, policies: list[str] | None = None) -> list[dict[str, Any]]:
     if not path.exists():
-        path.write_text(relaygym.leaderboard(task, seed=SEED, workers=1).format("json"))
+        path.write_text(relaygym.leaderboard(task, policies, seed=SEED, workers=1).format("json"))
     return list(json.loads(path.read_text()))
+
+
+def general(out: Path) -> relaygym.Table:
+    """The general selector beside the rules, which are tuned for each scenario."""
+    rows = []
+    for var_sd, (relays, snr_db) in itertools.product((1, 0.2), UNSEEN):
+        fields = {"var_sd": var_sd, "relays": relays, "snr_db": snr_db}
+        row: dict[str, Any] = {"scenario": " ".join(f"{k}={v}" for k, v in fields.items())}
+        for record in ranked(fields, out / f"general-{var_sd}-{relays}-{snr_db}.json", RIVALS):
+            key = "switched:best" if record["tuned"] else record["policy"]
+            row[key], row[f"{key}_ci"] = record["reward"], record["reward_ci"]
+        rows.append(row)
+    return relaygym.Table(rows, RIVALS, label="scenario")
 
 
 def summary(name: str, records: list[dict[str, Any]], plain: Path) -> dict[str, Any]:
@@ -45,7 +62,7 @@ def summary(name: str, records: list[dict[str, Any]], plain: Path) -> dict[str, 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("names", nargs="*", help=f"some of {', '.join(TASKS.values())}")
+    parser.add_argument("names", nargs="*", help=f"some of {', '.join(TASKS.values())}, general")
     parser.add_argument("--out", type=Path, default=Path("logs/learning"))
     given, rows = parser.parse_args(), []
     given.out.mkdir(parents=True, exist_ok=True)
@@ -57,8 +74,12 @@ def main() -> None:
                 records, ["rank", "reward", *SHARES, "ber", "delay", "throughput"]
             )
             print(f"### {task}\n\n{table.format('markdown')}\n", flush=True)
-    columns = ["the paper's best rule", "which", "backpressure", "plain MLP", "our selector"]
-    print(relaygym.Table(rows, [*columns, "optimum", "ceiling"], label="task").format("markdown"))
+    if "general" in (given.names or ["general"]):
+        print(f"### The general selector\n\n{general(given.out).format('markdown')}\n")
+    if rows:
+        columns = ["the paper's best rule", "which", "backpressure", "plain MLP", "our selector"]
+        table = relaygym.Table(rows, [*columns, "optimum", "ceiling"], label="task")
+        print(table.format("markdown"))
 
 
 if __name__ == "__main__":

@@ -207,7 +207,8 @@ class Observation:
 
     def _links(self, kind: str) -> Array:
         if self.kind != kind:
-            raise InputError(f"this value is in observation={kind!r}, not in {self.kind!r}")
+            parts = "mmd, qn, rate and loss" if kind == "features" else "sd, sr and rd"
+            raise InputError(f"{parts} are in observation={kind!r}, not in {self.kind!r}")
         return self.raw[..., : link_width(self.scenario, kind)]
 
     def _feature(self, row: int, unit: float) -> Array:

@@ -8,7 +8,12 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 from gymnasium.vector import AutoresetMode
-from stable_baselines3.common.monitor import Monitor
+
+try:
+    from stable_baselines3.common.monitor import Monitor
+except ModuleNotFoundError as error:
+    error.add_note("relaygym.sb3 needs Stable-Baselines3, which the extra relaygym[train] brings")
+    raise
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
 from relaygym._envs import changes, member

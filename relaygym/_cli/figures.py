@@ -9,6 +9,7 @@ import click
 
 import relaygym
 from relaygym._cli import options
+from relaygym._evaluation.caption import caption
 from relaygym._evaluation.measuring import evaluate_each
 from relaygym._policies.setting import task_setting
 from relaygym._tables.table import Table
@@ -27,14 +28,6 @@ _warmup = click.option(
 )
 
 
-def _title(task: str, changes: dict[str, Any], record: dict[str, Any]) -> str:
-    """What was run, so that a pasted table says what it shows."""
-    parts = [" ".join([task, *(f"{key}={v}".replace("'", "") for key, v in changes.items())])]
-    parts += [f"reward {record['reward_function']}"] if record.get("reward_function") else []
-    parts += [f"{record['slots']:,} slots"] if "slots" in record else []
-    return ", ".join([*parts, f"seed {record['seed']}."])
-
-
 @click.command()
 @options.task
 @options.policies(required=True)
@@ -47,7 +40,7 @@ def _title(task: str, changes: dict[str, Any], record: dict[str, Any]) -> str:
 @options.threads
 @options.output_format
 def evaluate(
-    task: str,
+    task: str | None,
     policies: tuple[str, ...],
     changes: dict[str, Any],
     no_symbols: bool,
@@ -61,7 +54,7 @@ def evaluate(
             policies, setting, symbols=not no_symbols, progress=True, **settings
         )
     table = Table(results, ["reward", "ber", "delay", "throughput", "per", *_SHARED])
-    table.note = _title(task, changes, table[0])
+    table.note = caption(setting, table)
     options.emit(table, output_format)
 
 
@@ -78,7 +71,7 @@ def evaluate(
 @options.threads
 @options.output_format
 def compare(
-    task: str,
+    task: str | None,
     policies: tuple[str, ...],
     against: str,
     changes: dict[str, Any],
@@ -92,7 +85,6 @@ def compare(
         table = relaygym.compare(
             policies, against, setting, symbols=not no_symbols, progress=True, **settings
         )
-    table.note += f"\n{_title(task, changes, table[0])} Each policy less, or over, {against}."
     options.emit(table, output_format)
 
 
@@ -104,7 +96,7 @@ def compare(
 @options.seed
 @options.output_format
 def analyze(
-    task: str,
+    task: str | None,
     policies: tuple[str, ...],
     changes: dict[str, Any],
     output_format: str,
@@ -120,7 +112,7 @@ def analyze(
             del record["states"], record["stationary"]
     table.columns = ["reward", "delay", "approximate_delay", "throughput", *_SHARED]
     counts = ", ".join(f"{key} {n:,}" for key, n in table[0]["operations"].items() if n is not None)
-    table.note = f"{_title(task, changes, table[0])}\nThe paper's operation counts: {counts}."
+    table.note = f"{caption(setting, table)}\nThe paper's operation counts: {counts}."
     options.emit(table, output_format)
 
 
@@ -156,8 +148,9 @@ def leaderboard(
     """
     from relaygym._leaderboard import tradeoff
 
-    names = [*tasks, *(TASKS if every_task else [])] or [DEFAULT_TASK]
+    names = [*tasks, *(TASKS if every_task else [])]
     places = {name: task_setting(name, changes) for name in names}
+    places = places or {DEFAULT_TASK: task_setting(None, changes)}
     if plot is not None:
         tradeoff.check_target(plot, overwrite, [each.scenario for each in places.values()])
     records = Table()
@@ -166,7 +159,6 @@ def leaderboard(
             ranked = relaygym.leaderboard(place, policies or None, progress=True, **settings)
         records += [{"task": name} | record for record in ranked]
         if output_format not in ("json", "csv"):
-            ranked.note = f"{_title(name, changes, ranked[0])} {ranked.note}".strip()
             options.emit(ranked, output_format)
             click.echo()
         if plot is not None:

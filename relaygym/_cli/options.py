@@ -7,9 +7,8 @@ import click
 
 from relaygym._input.yaml_reader import parse_assignments
 from relaygym._tables.table import FORMATS, Table
-from relaygym._tasks import DEFAULT_TASK
 
-task = click.argument("task", default=DEFAULT_TASK)
+task = click.argument("task", required=False)
 changes = click.option(
     "--set",
     "changes",

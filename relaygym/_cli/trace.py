@@ -57,7 +57,7 @@ def trace(
     channels = report.open_file(file, stored)
     channels = channels.normalized() if normalize else channels
     records = report.describe(channels, snr_db)
-    note = report.note(records)
+    note = "\n".join([*report.reading(file, stored), report.note(records)])
     if out is not None:
         channels.save(out, overwrite=overwrite)
         note += f"\nSaved as {out}."

@@ -3,6 +3,7 @@
 import json
 import shlex
 import sys
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -60,7 +61,10 @@ def train(
     import relaygym_agents
     from relaygym_agents.run import SCORE, seed_folders
 
-    settings = hyper | {key: value for key, value in flags.items() if value is not None}
+    given = {key: value for key, value in flags.items() if value is not None}
+    for key in sorted(given.keys() & hyper.keys()):
+        warnings.warn(f"--{key} {given[key]} overrides --hyper {key}={hyper[key]}", stacklevel=1)
+    settings = hyper | given
     several = "seeds" in settings or bool(resume and out and seed_folders(out))
     if output_format and not several:
         raise InputError(f"--format {output_format}: is for the table of seeds; give --seeds too")

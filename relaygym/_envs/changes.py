@@ -127,14 +127,27 @@ def from_wrappers(innermost: object) -> dict[str, Any]:
     frame: Any = sys._getframe(1)
     while frame is not None and "reset" in frame.f_code.co_name:
         caller, frame = frame.f_locals.get("self"), frame.f_back
-        if caller is not innermost and type(caller).__module__.split(".")[0] in _LIBRARIES:
-            # vars() would slow every later step, as Python then keeps the attributes in a dict.
-            if isinstance(caller, Wrapper) and not any(hasattr(caller, name) for name in NAMES):
-                continue
-            names = [name for name in vars(caller) if name in NAMES]
-            if names and getattr(caller, "unwrapped", None) is innermost:
-                found |= {name: vars(caller).pop(name) for name in names}
+        found |= {name: vars(caller).pop(name) for name in assigned_to(caller, innermost)}
     return found
+
+
+def assigned_to(wrapper: Any, innermost: object) -> dict[str, Any]:
+    """The changes that wait on a library's wrapper for the next episode of `innermost`."""
+    if wrapper is innermost or type(wrapper).__module__.split(".")[0] not in _LIBRARIES:
+        return {}
+    # vars() would slow every later step, as Python then keeps the attributes in a dict.
+    if isinstance(wrapper, Wrapper) and not any(hasattr(wrapper, name) for name in NAMES):
+        return {}
+    found = {name: value for name, value in vars(wrapper).items() if name in NAMES}
+    if not found or getattr(wrapper, "unwrapped", None) is innermost:
+        return found
+    if hasattr(wrapper, "set_attr"):  # a batch of separate envs, which would each need it
+        warnings.warn(
+            f"{', '.join(found)} is only stored on the {type(wrapper).__name__}, and changes "
+            "nothing. Give it to set_attr",
+            stacklevel=2,
+        )
+    return {}
 
 
 def changed(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:

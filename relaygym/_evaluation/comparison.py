@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from relaygym._evaluation import tally
+from relaygym._evaluation.caption import caption
 from relaygym._evaluation.intervals import residuals, student_quantile
 from relaygym._evaluation.measuring import (
     Measured,
@@ -72,9 +73,10 @@ def compare(
     warn_of([each.result for each in (*others, baseline)])
     records = [paired(each, baseline) for each in others]
     columns = [*_SHOWN, "throughput_difference", "verdict"]
-    note = "\n".join(record["sentence"] for record in records)
+    where = f"{caption(setting, records)} Each policy less, or over, {baseline.result.policy}."
+    note = "\n".join([*(record["sentence"] for record in records), where])
     for record in records:
-        record.columns, record.note = columns, record["sentence"]
+        record.columns, record.note = columns, f"{record['sentence']}\n{where}"
     return Table(records, columns, note) if several else records[0]
 
 

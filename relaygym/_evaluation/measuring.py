@@ -107,7 +107,9 @@ def entrant(setting: Setting, policy: Any) -> Entrant:
         from relaygym_agents.run import seed_folders
 
         if folders := seed_folders(Path(policy)):
-            return Entrant(os.fspath(policy), [policy_in(setting, each) for each in folders])
+            warned = dataclasses.replace(setting, named=None)  # the first seed speaks for all
+            team = [policy_in(warned if at else setting, each) for at, each in enumerate(folders)]
+            return Entrant(os.fspath(policy), team)
     made = policy_in(setting, policy)
     return Entrant(made.name, [made])
 

@@ -24,7 +24,7 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
     """The error for a name that is not among `known`, with the nearest one suggested."""
     by_lowercase = {choice.lower(): choice for choice in known}
     text = str(name).lower()[:200]
-    nearest = difflib.get_close_matches(text, by_lowercase, n=1) or [
+    nearest = difflib.get_close_matches(text, by_lowercase, n=1, cutoff=0.65) or [
         choice for choice in by_lowercase if len(text) > 2 and text in choice
     ]
     hint = f" Did you mean {by_lowercase[nearest[0]]!r}?" if nearest else ""

@@ -7,6 +7,7 @@ from typing import Any
 from relaygym._ceiling import ceiling
 from relaygym._chain.optimum import solve
 from relaygym._chain.states import NotCoveredError
+from relaygym._evaluation.caption import caption
 from relaygym._evaluation.measuring import (
     Entrant,
     Measured,
@@ -106,7 +107,7 @@ def leaderboard(
         | {"tuned": result.policy in tuned}
         for result, rank in zip(results, ranks, strict=True)
     ]
-    return Table(records, _COLUMNS, note)
+    return Table(records, _COLUMNS, f"{caption(setting, records)} {note}".strip())
 
 
 def _builtins(setting: Setting, with_optimum: bool) -> list[str]:

@@ -31,6 +31,7 @@ class Policy(abc.ABC):
         thread_safe: Whether `evaluate` may call it from several threads at once.
         memoryless: Whether its action depends on the current observation alone, as `analyze` needs.
         assumes_reward: Whether it was made for the built-in reward, and so warns under another.
+        trained_for: The name of the user's reward that it learned. It warns under the built-in one.
         played_through, env_reward: The wrappers and the reward of the env that it was made for.
     """
 
@@ -39,6 +40,7 @@ class Policy(abc.ABC):
     thread_safe = False
     memoryless = True
     assumes_reward = False
+    trained_for: str | None = None
     played_through: Stack | None = None
     env_reward: Reward | None = None
 
@@ -62,7 +64,13 @@ class Policy(abc.ABC):
         """The envs in a boolean mask over the batch start afresh: forget their past."""
 
     def warn_if_reward(self, reward: Reward | str | None) -> None:
-        """Warn if it was made for the built-in reward, and is to be scored by another."""
+        """Warn if it was made for the built-in reward and is scored by another, or the reverse."""
+        if self.trained_for is not None and reward is None:
+            warnings.warn(
+                f"{self.name} trained for reward={self.trained_for}, but is scored by the built-in "
+                "reward. Give the reward again to score it by its own",
+                stacklevel=3,
+            )
         if self.assumes_reward and reward is not None:
             warnings.warn(
                 f"{self.name} assumes the built-in reward, and knows nothing of "

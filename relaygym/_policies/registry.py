@@ -12,7 +12,7 @@ from relaygym._input.imports import import_attribute
 from relaygym._policies import user
 from relaygym._policies.base import Policy
 from relaygym._policies.builtins import BUILTINS, make_builtin
-from relaygym._policies.setting import Setting, placed, read_setting
+from relaygym._policies.setting import Setting, placed, read_setting, warn_if_left_behind
 from relaygym._wrapped.twins import alters_play
 
 PRETRAINED = "pretrained"
@@ -35,7 +35,8 @@ def make_policy(policy: Any, env: Any = None, **options: Any) -> Policy:
     """
     setting = read_setting(env, [policy])
     made = policy_in(setting, policy, **options)
-    made.warn_if_reward(setting.reward)
+    if setting.reward is not None:
+        made.warn_if_reward(setting.reward)
     if setting.stack and user.is_ours(made) and alters_play(setting.stack, setting.scenario):
         warnings.warn(
             f"{made.name} reads the env's true observation and gives its true actions, but the "
@@ -98,7 +99,8 @@ def _named(policy: str | os.PathLike[str], setting: Setting, options: dict[str, 
     elif (name and Path(name).exists()) or (not rest and os.sep in name):
         from relaygym_agents.run import load_selector
 
-        made = load_selector(Path(name), scenario, **options)
+        made = selector = load_selector(Path(name), scenario, **options)
+        warn_if_left_behind(name, selector.trained_in, setting)
     elif rest and not re.fullmatch(r"[-+\d.].*", rest):
         made = _adopt(import_attribute("policy", name), setting, options)
     else:

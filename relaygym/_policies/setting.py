@@ -29,23 +29,51 @@ class Setting:
         observation: The kind that the env or the task shows; None if it does not say.
         stack: The env's wrappers, if any of them count.
         reward: The env's own reward function.
-        by_default: Whether nobody has named it.
+        named: The fields that the user gave, if the rest are defaults because no task was named.
+        label: The task and its changes, as the user wrote them.
     """
 
     scenario: Scenario
     observation: str | None = None
     stack: Stack | None = None
     reward: Reward | None = None
-    by_default: bool = False
+    named: frozenset[str] | None = None
+    label: str = ""
 
 
-def task_setting(task: str | os.PathLike[str], changes: Mapping[str, Any]) -> Setting:
-    """That of an env id or a YAML file, with some fields changed."""
-    kind = task_observation(task)
-    default = task == DEFAULT_TASK and not changes
-    return Setting(
-        load_task(task, **changes), None if kind == "features" else kind, by_default=default
-    )
+def task_setting(task: str | os.PathLike[str] | None, changes: Mapping[str, Any]) -> Setting:
+    """That of an env id, a YAML file or the default task, with some fields changed."""
+    named, task = (frozenset(changes), DEFAULT_TASK) if task is None else (None, task)
+    kind, scenario = task_observation(task), load_task(task, **changes)
+    label = " ".join([os.fspath(task), *assignments(changes)])
+    return Setting(scenario, None if kind == "features" else kind, named=named, label=label)
+
+
+def assignments(fields: Mapping[str, Any]) -> list[str]:
+    """Each as `--set` takes it."""
+    return [f"{key}={value}".replace("'", "") for key, value in fields.items()]
+
+
+def unusual_fields(scenario: Scenario) -> dict[str, Any]:
+    """Those that differ from their defaults."""
+    fields = scenario.to_dict()
+    found = {key: fields[key] for key in env_changes.differences(Scenario(), scenario)}
+    if scenario.relay_antennas == scenario.antennas:
+        found.pop("relay_antennas", None)
+    return {key: list(each) if isinstance(each, tuple) else each for key, each in found.items()}
+
+
+def warn_if_left_behind(name: str, trained_in: Scenario | None, setting: Setting) -> None:
+    """Warn if fields that a policy trained with are back at their defaults, and nobody said so."""
+    if trained_in is None or setting.named is None:
+        return
+    given = {*setting.named, *unusual_fields(setting.scenario)}
+    if lost := {key: each for key, each in unusual_fields(trained_in).items() if key not in given}:
+        warnings.warn(
+            f"{name} trained with {' '.join(assignments(lost))}, but is played with the defaults "
+            "of those. Give these fields too, or name the task to play",
+            stacklevel=6,
+        )
 
 
 def read_setting(source: Any, policies: Iterable[Any] = ()) -> Setting:
@@ -54,10 +82,12 @@ def read_setting(source: Any, policies: Iterable[Any] = ()) -> Setting:
         source = next((own for own in map(own_setting, policies) if own is not None), None)
     if isinstance(source, Setting):
         return source
-    if source is None or isinstance(source, Scenario | Mapping):
-        return Setting(as_scenario(source), by_default=source is None)
+    if isinstance(source, Scenario):
+        return Setting(source)
+    if source is None or isinstance(source, Mapping):
+        return Setting(as_scenario(source), named=frozenset(source or ()))
     if isinstance(source, str | os.PathLike):
-        return dataclasses.replace(task_setting(source, {}), by_default=False)
+        return task_setting(source, {})
     stack = read_stack(source)
     if stack is not None:
         return _setting_of(stack)
@@ -121,7 +151,11 @@ def placed(policy: Policy, setting: Setting) -> Policy:
     """The policy, knowing its wrappers and its reward. The user's own object is not changed."""
     stack = setting.stack
     if isinstance(policy, ModelPolicy):
-        stack = _models_stack(policy, setting)
+        policy, own = copy.copy(policy), own_setting(policy.model)
+        if own is not None:
+            warn_if_left_behind(policy.name, own.scenario, setting)
+            policy.trained_for = own.reward.name if own.reward else None
+        stack = _models_stack(policy, own, setting)
     elif stack is None and not is_ours(policy) and policy.played_through is not None:
         stack = dataclasses.replace(policy.played_through, scores=False)
     if stack is not policy.played_through or setting.reward is not policy.env_reward:
@@ -130,18 +164,11 @@ def placed(policy: Policy, setting: Setting) -> Policy:
     return policy
 
 
-def _models_stack(policy: ModelPolicy, setting: Setting) -> Stack | None:
+def _models_stack(policy: ModelPolicy, own: Setting | None, setting: Setting) -> Stack | None:
     """A model cannot do without the wrappers that it learned behind, so it brings them along.
 
     Their rewards then do not count, because its rivals are not scored by them.
     """
-    own = own_setting(policy.model)
-    if own is not None and setting.by_default and own.scenario != setting.scenario:
-        warnings.warn(
-            f"{policy.name}'s own env has another scenario than the default task, which it is "
-            "played in. Name the task, or give the model itself to relaygym.evaluate",
-            stacklevel=5,
-        )
     learned = own.stack if own is not None and own.stack else policy.played_through
     stack = setting.stack or (learned and dataclasses.replace(learned, scores=False))
     if stack and learned and (missing := [n for n in learned.names if n not in stack.names]):

@@ -88,7 +88,10 @@ class FunctionPolicy(Foreign):
         discrete = stack is None or isinstance(kinds.action_space(stack.top), gym.spaces.Discrete)
         for action in actions if discrete else ():
             if type(action) is not int and (isinstance(action, tuple | list) or np.ndim(action)):
-                raise InputError(f"{self.name} returned {show(action)}: must return one action")
+                hint = ". Give the model itself, not its predict" * self.name.endswith("predict")
+                raise InputError(
+                    f"{self.name} returned {show(action)}: must return one action{hint}"
+                )
         return actions
 
     def _remembers(self, rows: list[Any]) -> bool:

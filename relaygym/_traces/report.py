@@ -34,6 +34,21 @@ def open_file(path: Path, options: dict[str, Any]) -> Trace:
     return Trace.load(path, names={hop: given[hop] for hop in HOPS if hop in given}, axes=axes)
 
 
+def reading(path: Path, options: dict[str, Any]) -> list[str]:
+    """How `open_file` has read a file, for the user to check: shapes seldom show a wrong order."""
+    if options["sionna"] is not None:
+        return []
+    order = "relay,rx,tx,slot" if options["slots_last"] else options["axes"] or ",".join(AXES)
+    used = {files.VERSION_KEY, *(options[hop] or hop for hop in HOPS)}
+    held, lines = files.contents(path.expanduser()), [f"The file's axes were read as {order}."]
+    if unused := [name for name in held if name not in used]:
+        advice = " If one is the direct link, give --sd NAME." * (
+            (options["sd"] or "sd") not in held
+        )
+        lines.append(f"Not read: {', '.join(unused)}.{advice}")
+    return lines
+
+
 def _sionna_arrays(path: Path) -> dict[str, Any]:
     try:
         arrays = files.read(path, sionna.ARRAYS)

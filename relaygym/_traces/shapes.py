@@ -68,6 +68,8 @@ def whole_shapes(shapes: Mapping[str, Shape]) -> dict[str, Shape]:
         axes = 3 if hop == "sd" else 4
         if not 0 < len(shape) <= axes or 0 in shape:
             raise InputError(f"{hop} has shape {shape}, but must be ({_MEANING[hop]})")
+        if hop == "sd" and len(shape) == 2 and shape[0] == 1:  # MATLAB keeps a vector as a row
+            shape = shape[::-1]
         whole[hop] = shape + (1,) * (axes - len(shape))
     _, relays, wide, antennas = whole["sr"]
     for broken, rule in (

@@ -8,6 +8,7 @@ from typing import Any
 
 import gymnasium as gym
 
+from relaygym._envs import changes
 from relaygym._envs.single import SwitchedMaxLinkEnv
 from relaygym._envs.vector import SwitchedMaxLinkVectorEnv
 from relaygym._input.errors import InputError
@@ -44,8 +45,20 @@ class Stack:
 
     @property
     def scenarios(self) -> list[Scenario]:
-        """Those that the envs are in."""
-        return [scenario for env in self.envs for scenario in env._in_force()]
+        """Each env's, with the changes that wait for its next reset."""
+        found = []
+        for chain, env in zip(self.singles or [[]], self.envs, strict=True):
+            layers, waiting = [*self.batch, *chain], dict[str, Any]()
+            for wrapper in reversed(layers):
+                waiting |= changes.assigned_to(wrapper, layers[-1])
+            found += [(env._scenarios[number], waiting) for number in env._which]
+        # Where Stable-Baselines3's `set_options` keeps them.
+        options = getattr(self.batch[-1], "_options", None) if self.batch else None
+        scenarios = []
+        for (scenario, waiting), own in zip(found, options or [{}] * len(found), strict=True):
+            fields = waiting | {key: own[key] for key in own or () if key in changes.NAMES}
+            scenarios.append(changes.changed(scenario, fields) if fields else scenario)
+        return scenarios
 
     def active(self, chain: list[Any]) -> list[Any]:
         """The layers of a chain that count. A user's subclass of an env is one of them."""

@@ -117,6 +117,19 @@ def test_a_stored_run_never_runs_its_reward(tmp_path, cli, quick):
     assert Run.open(folder).load("last")["steps"] == 1024
 
 
+@pytest.mark.parametrize("seeds", [None, 2])
+def test_a_run_names_the_fields_and_the_reward_that_were_left_out(seeds, tmp_path, cli, quick):
+    source, folder = tmp_path / "mine.py", tmp_path / "run"
+    source.write_text("def paid(slot):\n    return slot.delivered\n")
+    own = {"scenario": {"snr_db": 6, "var_sd": 0.2}, "reward": f"{source}:paid"}
+    train(out=folder, steps=128, seeds=seeds, workers=seeds and 1, **own, **quick)
+    command = "compare", "--policy", folder, "--against", "mmd", "--slots", 640, "--warmup-slots", 9
+
+    said = cli(*command, "--set", "snr_db=8")[2]
+    assert said.count("trained with var_sd=0.2, but") == said.count("scored by the built-in") == 1
+    assert "trained" not in cli(*command, "SwitchedMaxLink-v0", "--reward", own["reward"])[2]
+
+
 def test_a_run_for_the_built_in_reward_warns_under_another(trained):
     with pytest.warns(UserWarning, match="assumes the built-in reward"):
         relaygym.evaluate(trained, reward=lambda slot: slot.energy, slots=1000, warmup_slots=9)

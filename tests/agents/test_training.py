@@ -259,3 +259,9 @@ def test_a_run_is_never_overwritten(arguments, message, trained, cli):
     assert status == 2
     assert message in error
     assert np.array_equal(weights(trained), before)
+
+
+def test_a_flag_that_overrides_a_setting_says_so(tmp_path, cli):
+    hyper = "--hyper", "steps=9000", "--hyper", "references=[]", "--hyper", "eval_slots=1000"
+    status, _, error = cli("train", "--out", tmp_path, "--steps", 100, *hyper)
+    assert (status, "--steps 100 overrides --hyper steps=9000" in error) == (0, True)

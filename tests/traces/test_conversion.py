@@ -222,3 +222,17 @@ def test_a_trace_given_as_the_scenario(tmp_path):
     trace.save(tmp_path / "h.npz")
     with pytest.raises(ValueError, match=r"h\.npz is no task.*the field trace"):
         relaygym.evaluate("mmd", tmp_path / "h.npz")
+
+
+def test_the_command_says_how_it_read_the_file(tmp_path, cli):
+    trace = drawn()
+    np.savez(tmp_path / "a.npz", H_sd=trace.sd, sr=trace.sr, rd=trace.rd, fc=3.5e9)
+    printed = cli("trace", tmp_path / "a.npz")[1]
+    assert "read as slot,relay,rx,tx.\nNot read: H_sd, fc. If one is the direct link" in printed
+    assert "Not read: fc.\n" in cli("trace", tmp_path / "a.npz", "--sd", "H_sd")[1]
+
+
+def test_a_single_antennas_direct_link_may_be_a_row(tmp_path):
+    trace = drawn(antennas=1)
+    savemat(tmp_path / "a.mat", {hop: getattr(trace, hop).squeeze() for hop in ("sd", "sr", "rd")})
+    assert Trace.load(tmp_path / "a.mat").digest == trace.digest

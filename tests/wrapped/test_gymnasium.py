@@ -237,6 +237,23 @@ def test_what_cannot_be_honoured_is_named(wrap, policy, message):
         assert figures(policy, wrap(gym.make(ID))) == figures("switched:1")
 
 
+@pytest.mark.parametrize("snrs", [(0, 5, 10), (10, 0, 0), (7, 10, 3)])
+def test_of_a_mixed_batch_the_first_env_is_played(snrs):
+    envs = gym.make_vec(ID, 3)
+    envs.reset(seed=0, options=[{"snr_db": each} for each in snrs])
+    with pytest.warns(UserWarning, match="differ in snr_db"):
+        assert figures("mmd", envs) == figures("mmd", {"snr_db": snrs[0]})
+
+
+@pytest.mark.filterwarnings("error:.*wrapper")
+@pytest.mark.parametrize("wrap", [lambda env: env, gym.wrappers.FlattenObservation])
+def test_a_change_that_waits_on_a_wrapper_counts_and_keeps_waiting(wrap):
+    env = wrap(gym.make(ID))
+    env.snr_db = 0
+    assert figures("mmd", env) == figures("mmd", {"snr_db": 0})
+    assert (env.snr_db, env.unwrapped.snr_db) == (0, 10)
+
+
 def test_other_mismatches_are_named():
     with pytest.warns(UserWarning, match="TransformAction change the actions that mmd picks"):
         figures("mmd", reversed_actions(gym.make(ID)))

@@ -1,6 +1,7 @@
 """`evaluate` with Stable-Baselines3's models and wrappers."""
 
 import pickle
+import warnings
 
 import gymnasium as gym
 import numpy as np
@@ -67,7 +68,7 @@ def test_a_model_brings_its_wrappers_to_other_scenarios(model):
     ranked = relaygym.leaderboard(None, [model, "mmd"], slots=1280)
     assert [record["scenario"]["snr_db"] for record in ranked] == [12, 12]
     with pytest.raises(ValueError, match="VecFrameStack, VecNormalize were made for"):
-        reward(model, {"relays": 4})
+        reward(model, {"relays": 4, "snr_db": 12})
     with pytest.warns(UserWarning, match="own env has the wrappers VecNormalize"):
         reward(model, VecFrameStack(RelayVecEnv(ID, 8), 2))
     assert reward(model, pickle.loads(portable.dumps(model.get_env()))) == own
@@ -87,6 +88,46 @@ def test_each_rival_plays_behind_its_own_wrappers(model):
     with pytest.warns(UserWarning, match="own envs differ in snr_db"):
         relaygym.compare(model, PPO("MlpPolicy", ID), **QUICK)
     assert len(relaygym.leaderboard(None, model, slots=1280)) == 1
+
+
+@pytest.mark.parametrize("make", [make_vec_env, RelayVecEnv])
+def test_changes_that_wait_for_a_reset_count(make):
+    by_attribute, by_options = (VecFrameStack(make(ID, 2), 2) for _ in range(2))
+    by_attribute.set_attr("snr_db", 0)
+    by_options.set_options({"snr_db": 0})
+    assert reward("mmd", by_attribute) == reward("mmd", by_options) == reward("mmd", {"snr_db": 0})
+
+
+def test_a_field_on_a_batchs_wrapper_counts_or_is_named():
+    native, separate = (VecFrameStack(make(ID, 2), 2) for make in (RelayVecEnv, make_vec_env))
+    native.snr_db = separate.snr_db = 0
+    assert reward("mmd", native) == reward("mmd", {"snr_db": 0})
+    for use in (separate.reset, lambda: reward("mmd", separate)):
+        with pytest.warns(UserWarning, match="snr_db is only stored on the VecFrameStack"):
+            use()
+
+
+def test_what_a_dict_of_fields_leaves_behind_is_named():
+    def paid(slot):
+        return slot.delivered
+
+    model = PPO("MlpPolicy", RelayVecEnv(ID, 2, var_sd=0.1, snr_db=3, reward=paid))
+    with pytest.warns(UserWarning, match="trained") as caught:
+        reward(model, {"snr_db": 10})
+    said = " ".join(str(each.message) for each in caught)
+    assert "PPO trained with var_sd=0.1, but" in said
+    assert "paid, but is scored by the built-in" in said
+    with warnings.catch_warnings():
+        warnings.filterwarnings("error", ".*trained")
+        reward(model)
+        reward(model, {"snr_db": 10, "var_sd": 1}, reward=paid)
+        reward(model, ID, reward=paid)
+
+
+def test_a_table_says_what_was_played(model):
+    said = "snr_db=12.0, wrappers VecFrameStack VecNormalize, 1,280 slots, seed 0."
+    assert said in relaygym.compare([model], "mmd", **QUICK).format("latex")
+    assert said in str(relaygym.leaderboard(None, [model, "mmd"], slots=1280))
 
 
 def test_a_normaliser_that_is_not_the_models_own_is_named(model):
