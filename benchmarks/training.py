@@ -14,12 +14,18 @@ from stable_baselines3.common.vec_env import VecNormalize
 
 import relaygym_agents
 from benchmarks.timing import Rows
+from relaygym import SwitchedMaxLinkVectorEnv
 from relaygym.sb3 import RelayVecEnv
+
+_CALLS = {
+    SwitchedMaxLinkVectorEnv: ("reset", "step"),
+    RelayVecEnv: ("reset", "step_async", "step_wait", "env_method", "action_masks"),
+}
 
 
 @contextmanager
 def _time_in_env() -> Iterator[list[float]]:
-    """Collects the duration of every call into `RelayVecEnv`."""
+    """Collects the duration of every outermost call into the vector env or its adapter."""
     spent: list[float] = []
 
     def timed(method: Any) -> Any:
@@ -36,14 +42,14 @@ def _time_in_env() -> Iterator[list[float]]:
 
     depth = [0]
     with ExitStack() as stack:
-        for name in ("reset", "step_async", "step_wait", "env_method", "action_masks"):
-            method = timed(getattr(RelayVecEnv, name))
-            stack.enter_context(mock.patch.object(RelayVecEnv, name, method))
+        for env, names in _CALLS.items():
+            for name in names:
+                stack.enter_context(mock.patch.object(env, name, timed(getattr(env, name))))
         yield spent
 
 
 def env_share(steps: int = 2**18) -> Rows:
-    """MaskablePPO on 256 envs. The env's time includes the adapter, its infos and its masks."""
+    """With Stable-Baselines3 the env's time includes the adapter, its infos and its masks."""
     torch.set_num_threads(1)
 
     def plain(steps: int, full_info: bool) -> None:
@@ -51,12 +57,13 @@ def env_share(steps: int = 2**18) -> Rows:
         model = MaskablePPO("MlpPolicy", envs, n_steps=32, batch_size=1024, n_epochs=4, seed=0)
         model.learn(steps)
 
-    def ours(steps: int) -> None:
-        with tempfile.TemporaryDirectory() as folder:
-            relaygym_agents.train(out=folder, steps=steps, eval_slots=1000)
+    def ours(steps: int, algo: str) -> None:
+        with tempfile.TemporaryDirectory() as out:
+            relaygym_agents.train(out=out, steps=steps, algo=algo, eval_slots=1000, references=[])
 
     for name, train in {
-        "`relaygym train`": ours,
+        "`relaygym train`": partial(ours, algo="compact-q"),
+        "`relaygym train --algo maskable-ppo`": partial(ours, algo="maskable-ppo"),
         "`MlpPolicy`, `full_info=False`": partial(plain, full_info=False),
         "`MlpPolicy`, every info as a dict": partial(plain, full_info=True),
     }.items():
