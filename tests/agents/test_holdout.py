@@ -73,7 +73,7 @@ def test_scoring_on_training_slots_warns(run, path):
     with warnings.catch_warnings(action="error"):
         relaygym.make_policy(run, {"trace": path, "trace_range": [1400, 2000]})
         relaygym.make_policy(run, {"trace": louder[1400:]})
-        relaygym.make_policy(run)
+        relaygym.make_policy(run, "SwitchedMaxLink-v0")
 
 
 def test_the_split_is_of_the_range_given(path, tmp_path):
