@@ -28,9 +28,7 @@ def train(steps: int = 80_000, seed: int = 0, envs: VecEnv | None = None) -> Mas
         ent_coef=0.003,
         seed=seed,
     )
-    model.learn(steps)
-    envs.close()
-    return model
+    return model.learn(steps)
 
 
 def spawn(workers: int) -> VecEnv:
@@ -50,3 +48,4 @@ if __name__ == "__main__":
     model = train(envs=spawn(workers) if workers else None)
     result = relaygym.evaluate(model, slots=50_000, symbols=False, warmup_slots=500)
     print(f"reward per slot: {result.reward:.3f}")
+    model.get_env().close()  # only now: `evaluate` asks the workers for their scenario and wrappers

@@ -11,6 +11,7 @@ import numpy as np
 
 from relaygym import _observation
 from relaygym._envs import changes as env_changes
+from relaygym._envs.single import SwitchedMaxLinkEnv
 from relaygym._input.errors import InputError
 from relaygym._policies.base import Policy
 from relaygym._policies.user import Foreign, ModelPolicy, is_ours
@@ -18,7 +19,7 @@ from relaygym._reward import Reward
 from relaygym._scenario import Scenario
 from relaygym._tasks import DEFAULT_TASK, as_scenario, load_task, task_observation
 from relaygym._wrapped import kinds
-from relaygym._wrapped.stack import Stack, read_stack
+from relaygym._wrapped.stack import Stack, lost_workers, read_stack, stack_over
 
 
 @dataclasses.dataclass(frozen=True)
@@ -121,7 +122,8 @@ def own_setting(policy: Any) -> Setting | None:
         return Setting(policy.scenario, kind, policy.played_through, policy.env_reward)
     if isinstance(policy, type) or not hasattr(policy, "predict"):
         return None
-    stack = read_stack(getattr(policy, "env", None))
+    env = getattr(policy, "env", None)
+    stack = read_stack(env) if lost_workers(env) is None else None
     return _setting_of(stack) if stack else None
 
 
@@ -155,6 +157,8 @@ def placed(policy: Policy, setting: Setting) -> Policy:
         if own is not None:
             warn_if_left_behind(policy.name, own.scenario, setting)
             policy.trained_for = own.reward.name if own.reward else None
+        elif (batch := lost_workers(getattr(policy.model, "env", None))) is not None:
+            own = _without_workers(policy, batch, setting)
         stack = _models_stack(policy, own, setting)
     elif stack is None and not is_ours(policy) and policy.played_through is not None:
         stack = dataclasses.replace(policy.played_through, scores=False)
@@ -162,6 +166,27 @@ def placed(policy: Policy, setting: Setting) -> Policy:
         policy = copy.copy(policy)
         policy.played_through, policy.env_reward = stack, setting.reward
     return policy
+
+
+def _without_workers(policy: ModelPolicy, batch: Any, setting: Setting) -> Setting:
+    """What is left of a model's env once its workers are gone: the wrappers around the batch."""
+    scenario, shape = setting.scenario, kinds.observation_space(batch).shape
+    if shape == (_observation.width(scenario, "channels"),):
+        policy.observation = "channels"
+    stand_in = SwitchedMaxLinkEnv(scenario=scenario, observation=policy.observation)
+    if setting.stack is None:
+        cause = f"the workers of {policy.name}'s {type(batch).__name__} were closed or interrupted"
+        remedy = "Evaluate before you close them, or give an env like the one that it trained in"
+        spaces = stand_in.observation_space.shape, stand_in.action_space
+        if (shape, kinds.action_space(batch)) != spaces:
+            raise InputError(f"{cause}, and their envs had other spaces than this one. {remedy}")
+        warnings.warn(
+            f"{cause}, so their scenario, reward and single-env wrappers are unknown. It plays "
+            f"without those, in the scenario given or else the default task. {remedy}",
+            stacklevel=5,
+        )
+    stack = stack_over(policy.model.env, stand_in)
+    return Setting(scenario, policy.observation, stack if stack.layers else None)
 
 
 def _models_stack(policy: ModelPolicy, own: Setting | None, setting: Setting) -> Stack | None:

@@ -26,6 +26,10 @@ def dumps(value: Any) -> bytes:
 
 class _Pickler(cloudpickle.Pickler):
     def reducer_override(self, value: Any) -> Any:
+        if is_out_of_reach(value):
+            state = {key: part for key, part in vars(value).items() if key.endswith("_space")}
+            state |= {"num_envs": value.num_envs, "closed": True}
+            return _empty, (type(value),), state, None, None, _fill
         if kinds.is_a(value, *_REMOTE):
             return batch_of, (members(value), kinds.is_a(value, "VecEnv"))
         if kinds.is_a(value, "VecEnv") or isinstance(value, gym.Wrapper | gym.vector.VectorWrapper):
@@ -58,6 +62,15 @@ def batch_of(envs: list[gym.Env], sb3: bool) -> Any:
     from stable_baselines3.common.vec_env import DummyVecEnv
 
     return DummyVecEnv(makers)
+
+
+def is_out_of_reach(batch: Any) -> bool:
+    """Whether its envs are in workers that were closed, have died or were interrupted in a step."""
+    if not kinds.is_a(batch, *_REMOTE):
+        return False
+    if batch.closed or not all(process.is_alive() for process in batch.processes):
+        return True
+    return batch.waiting if kinds.is_a(batch, "VecEnv") else batch._state.value != "default"
 
 
 def members(batch: Any) -> list[gym.Env] | None:

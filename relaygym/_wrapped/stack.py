@@ -111,6 +111,17 @@ def _chain(env: Any) -> list[Any]:
     return chain
 
 
+def lost_workers(env: Any) -> Any:
+    """The batch beneath an env's wrappers, if its workers can no longer be asked, or else None."""
+    base = _chain(env)[-1]
+    return base if portable.is_out_of_reach(base) else None
+
+
+def stack_over(env: Any, stand_in: SwitchedMaxLinkEnv) -> Stack:
+    """The vector wrappers of an env whose workers are lost, with a bare env for each worker's."""
+    return Stack(_chain(env), [[stand_in]] * env.num_envs)
+
+
 def read_stack(env: Any) -> Stack | None:
     """The stack of a relaygym env of any kind, or None if this is not known to be one."""
     chain = _chain(env)
@@ -119,6 +130,11 @@ def read_stack(env: Any) -> Stack | None:
         return Stack([], [chain])
     if isinstance(base, SwitchedMaxLinkVectorEnv) or kinds.is_a(base, "RelayVecEnv"):
         return Stack(chain, [])
+    if portable.is_out_of_reach(base):
+        raise InputError(
+            f"the workers of this {type(base).__name__} were closed or interrupted, so their envs "
+            "cannot be read. Give it before you close it, or give a new one"
+        )
     try:
         singles = [_chain(each) for each in portable.members(base) or ()]
     except pickle.PicklingError as error:

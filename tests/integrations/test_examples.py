@@ -84,6 +84,7 @@ def test_maskable_ppo_learns_in_spawned_workers(monkeypatch, record_property):
     monkeypatch.setattr(envs, "step_wait", watched)
     model = example["train"](steps=6 * 4096, envs=envs)
     after = relaygym.evaluate(model, slots=50_000, symbols=False, warmup_slots=500).reward
+    envs.close()
     record_property("reward", f"{slots.before:.2f} -> {after:.3f}")
 
     assert slots.before < 0

@@ -179,6 +179,49 @@ def test_single_wrappers_inside_a_batch(workers, tmp_path):
     assert all(len(path.read_text().splitlines()) == 2 for path in tmp_path.iterdir())
 
 
+def in_workers(**fields):
+    options = {"vec_env_cls": SubprocVecEnv, "vec_env_kwargs": {"start_method": "fork"}}
+    return make_vec_env(f"relaygym:{ID}", 2, env_kwargs=fields, **options)
+
+
+def kill_one(workers):
+    workers.processes[0].kill()
+    workers.processes[0].join()
+
+
+@pytest.mark.parametrize("observation", ["features", "channels"])
+@pytest.mark.parametrize(
+    "lose", [SubprocVecEnv.close, kill_one, lambda workers: workers.step_async([0, 0])]
+)
+def test_a_model_whose_workers_are_lost_keeps_its_vector_wrappers(lose, observation):
+    workers = in_workers(observation=observation)
+    envs = VecFrameStack(VecNormalize(workers), 2)
+    model = PPO("MlpPolicy", envs, n_steps=32, n_epochs=1, seed=0).learn(64)
+    before = reward(model)
+    lose(workers)
+    with pytest.warns(UserWarning, match="workers of PPO's SubprocVecEnv were closed"):
+        after = relaygym.evaluate(model, **QUICK)
+    with pytest.warns(UserWarning, match="workers of PPO's SubprocVecEnv were closed"):
+        carried = reward(pickle.loads(portable.dumps(model)))
+    assert after.wrappers == ("VecFrameStack", "VecNormalize")
+    assert after.reward == carried == before != 0
+    with pytest.raises(ValueError, match="workers of this SubprocVecEnv were closed"):
+        reward("mmd", envs)
+    for process in workers.processes:
+        process.kill()
+
+
+def test_closed_workers_of_another_size_need_their_scenario():
+    model = PPO("MlpPolicy", VecFrameStack(in_workers(relays=2), 2), seed=0)
+    before = reward(model)
+    model.get_env().close()
+    with pytest.raises(ValueError, match="were closed or interrupted, and their envs had other"):
+        reward(model)
+    with pytest.warns(UserWarning, match="were closed"):
+        assert reward(model, {"relays": 2}) == before
+    assert reward(model, VecFrameStack(RelayVecEnv(ID, 2, relays=2), 2)) == before
+
+
 def test_a_monitor_or_a_reward_scale_alone_takes_the_fast_path():
     envs = VecNormalize(RelayVecEnv(ID, 2), norm_obs=False)
     with pytest.warns(UserWarning, match="already wrapped"):
