@@ -24,7 +24,7 @@ lint: .venv/.installed
 	$(MAIN)/lint-imports --no-cache
 
 test-integrations: .venv-integrations/.installed
-	$(INTEGRATIONS)/pytest -n 2 tests/integrations tests/envs/test_single.py \
+	$(INTEGRATIONS)/pytest -n 2 --dist worksteal tests/integrations tests/envs/test_single.py \
 		tests/envs/test_vector.py tests/envs/test_changes.py tests/envs/test_spec.py \
 		tests/test_sb3.py tests/test_wrappers.py tests/wrapped/test_gymnasium.py
 
