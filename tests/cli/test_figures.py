@@ -80,7 +80,7 @@ def test_analyze_shares_its_keys_with_evaluate(cli):
     ("arguments", "message"),
     [
         ("evaluate", "--policy"),
-        ("evaluat", "evaluate"),
+        ("evaluat", "No such command 'evaluat'"),
         ("evaluate --policy mmd --set snr=3", "Did you mean 'snr_db'"),
         ("evaluate --policy mmd --set relays", "expected KEY=VALUE"),
         ("evaluate --policy mmd --set relays=2 --set relays=3", "duplicate key 'relays'"),
