@@ -37,10 +37,13 @@ def weights(folder, checkpoint="last"):
 
 @pytest.mark.parametrize(
     ("algo", "steps"),
-    [("compact-q", 40_000), ("maskable-ppo", 130_000), ("ppo", 130_000), ("dqn", 60_000)],
+    [("compact-q", 40_000), ("maskable-ppo", 130_000), ("ppo", 130_000), ("dqn", 200_000)],
 )
 def test_each_algorithm_learns_to_relay(algo, steps, tmp_path):
-    """Training starts near `greedy`, which never relays and earns 0.03 here. `mmd` earns 0.31."""
+    """Training starts near `greedy`, which never relays and earns 0.03 here. `mmd` earns 0.31.
+
+    DQN needs the most steps: at 100,000 it beats `mmd` on some seeds only.
+    """
     folder = train(WEAK_DIRECT, tmp_path, algo=algo, steps=steps, eval_slots=4000, references=[])
     learned, rule = (
         relaygym.evaluate(policy, WEAK_DIRECT, slots=40_000, symbols=False, warmup_slots=128)
