@@ -18,6 +18,7 @@ BITS_PER_SYMBOL = {"bpsk": 1, "qpsk": 2, "8psk": 3, "16qam": 4}
 MAX_SYMBOL_VECTORS = 4096
 MAX_BUFFERED_VECTORS = 2**25
 PATH_LOSS_EXPONENT = 3
+CSI_ALPHA = 0.8
 
 _VARIANCES = {"var_sd": 1.0, "var_sr": 1.0, "var_rd": 1.0}
 _PER_RELAY = rules.one_or_list(
@@ -79,7 +80,7 @@ class Scenario(Settings):
     var_rd: float | tuple[float, ...] = setting(None, optional(_PER_RELAY))
     var_sd: float = setting(None, optional(rules.number(0, MAX_VARIANCE)))
     csi_beta: float = setting(0, rules.number(0, 1e6))
-    csi_alpha: float = setting(0.8, rules.number(0, 1))
+    csi_alpha: float = setting(CSI_ALPHA, rules.number(0, 1))
     antenna_selection: str = setting("mmd", rules.choice("mmd", "qn"))
     error_weight: float = setting(30, rules.number(0, 1e6))
     delay_weight: float = setting(0.02, rules.number(0, 1e6))

@@ -17,6 +17,7 @@ from relaygym._evaluation.groups import stack_to_play
 from relaygym._evaluation.resolution import UnresolvedWarning
 from relaygym._evaluation.result import Figures
 from relaygym._input import rules
+from relaygym._phy import advice
 from relaygym._policies.base import Policy
 from relaygym._policies.max_link import MmdMaxLink, SwitchedMaxLink
 from relaygym._policies.registry import policy_in
@@ -77,7 +78,8 @@ def analyze(
             "Use `evaluate` for that",
             stacklevel=2,
         )
-    with progress_bar(progress) as bar:
+    with advice.each_once(), progress_bar(progress) as bar:
+        advice.warn_of_channels(scenario)
         solution = _solve(made, states, samples, seed, bar)
         approximate = None
         if type(made) in (SwitchedMaxLink, MmdMaxLink) and isinstance(made, SwitchedMaxLink):

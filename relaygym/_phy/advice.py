@@ -9,7 +9,7 @@ from contextvars import ContextVar
 import numpy as np
 
 from relaygym._input.errors import show
-from relaygym._scenario import Scenario
+from relaygym._scenario import CSI_ALPHA, Scenario
 from relaygym._traces import sources, statistics
 from relaygym._traces.statistics import USUAL_SNR_DB, decibels
 
@@ -32,7 +32,7 @@ _said: ContextVar[set[str] | None] = ContextVar("said", default=None)
 
 
 class ChannelWarning(UserWarning):
-    """A trace or positions give channels that are unlikely to be the ones wanted."""
+    """A scenario gives channels that are unlikely to be the ones wanted."""
 
 
 @contextlib.contextmanager
@@ -47,7 +47,9 @@ def each_once() -> Iterator[None]:
 
 
 def warn_of_channels(scenario: Scenario) -> None:
-    """Warn of fields that a trace overrides, and of a scale that does not go with `snr_db`."""
+    """Warn of fields that have no effect, and of a scale that does not go with `snr_db`."""
+    if scenario.csi_beta == 0 and scenario.csi_alpha != CSI_ALPHA:
+        _warn(f"csi_alpha={scenario.csi_alpha:g}: no effect with csi_beta=0, which is perfect CSI")
     trace = scenario.load_trace()
     if trace is not None:
         if ignored := _overridden(scenario):

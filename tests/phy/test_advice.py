@@ -18,6 +18,7 @@ CALLS = {
     "evaluate": lambda fields: relaygym.evaluate("mmd", fields, symbols=False),
     "leaderboard": lambda fields: relaygym.leaderboard(fields, ["mmd", "qn"]),
 }
+WITHOUT_TRACES = {"analyze": lambda fields: relaygym.analyze("direct", fields, samples=1024)}
 
 
 def drawn(slots=400, scale=1, **fields):
@@ -27,7 +28,7 @@ def drawn(slots=400, scale=1, **fields):
 def said(call, **fields):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        CALLS[call](fields)
+        (CALLS | WITHOUT_TRACES)[call](fields)
     ours = [each for each in caught if each.category is ChannelWarning]
     assert all(each.filename == __file__ for each in ours)
     return [str(each.message) for each in ours]
@@ -54,10 +55,18 @@ def test_only_links_that_are_played_count():
     assert "hopeless" in said("make", trace=quiet_end, trace_range=[400, 800])[0]
 
 
-def test_positions_in_metres_warn_and_plain_variances_do_not():
+@pytest.mark.parametrize("call", ["make", "analyze"])
+def test_positions_in_metres_warn_and_plain_variances_do_not(call):
     positions = {"source": [0, 0], "relays": [[100, 0]], "destination": [200, 0]}
-    assert "snr_db=70.0 would" in said("make", positions=positions)[0]
-    assert said("make", snr_db=-30) == []
+    assert "snr_db=70.0 would" in said(call, positions=positions)[0]
+    assert said(call, snr_db=-30) == []
+
+
+@pytest.mark.parametrize("call", ["make", "make_vec", "evaluate", "analyze"])
+def test_the_exponent_of_an_error_that_is_off_warns(call):
+    [message] = said(call, csi_alpha=0.5)
+    assert "csi_alpha=0.5: no effect with csi_beta=0" in message
+    assert said(call, csi_alpha=0.5, csi_beta=1) == []
 
 
 @pytest.mark.parametrize(
