@@ -12,7 +12,7 @@ from relaygym._chain.runs import follow
 from relaygym._evaluation import sizing
 from relaygym._evaluation.intervals import Interval, ratio_interval
 from relaygym._evaluation.result import FORMAT_VERSION
-from relaygym._evaluation.simulation import checked_slots
+from relaygym._evaluation.simulation import WARMUP, checked_slots
 from relaygym._input import rules
 from relaygym._jit import Array
 from relaygym._observation import env_attribute
@@ -23,7 +23,6 @@ from relaygym._scenario import Scenario
 from relaygym._tasks import as_scenario
 from relaygym._version import __version__
 
-_WARMUP = rules.optional(rules.integer(0, 10**9))
 _SHORTEST_WARMUP = 128  # of `evaluate`'s automatic ones, and the one that most policies get
 _GROUP_TOTALS = 2**20  # states times replicas
 _STEPS_PER_CHECK = 16
@@ -96,7 +95,7 @@ def ceiling(
         )
     scenario, seed = as_scenario(scenario), rules.SEED.check("seed", seed)
     slots = checked_slots(slots, trace_slots(scenario))
-    skipped = _WARMUP.check("warmup_slots", warmup_slots)
+    skipped = WARMUP.check("warmup_slots", warmup_slots)
     if skipped is None:
         skipped = max(_SHORTEST_WARMUP, 8 * scenario.csi_delay)
     hindsight = Hindsight(scenario)

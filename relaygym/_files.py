@@ -35,6 +35,14 @@ def refuse_existing(path: Path, overwrite: bool) -> None:
         raise InputError(f"{path} exists already; choose another name, or ask to overwrite it")
 
 
+def check_plot_path(path: Path) -> None:
+    """Raise if `--plot` names a format or a folder that a plot cannot be written to."""
+    if path.suffix.lower() not in (".png", ".pdf", ".svg"):
+        raise InputError(f"--plot {path}: must end in .png, .pdf or .svg")
+    if not path.parent.is_dir():
+        raise InputError(f"--plot {path}: the folder {path.parent} does not exist")
+
+
 def json_text(value: object) -> str:
     """Strict JSON: NaN and infinity are errors."""
     return json.dumps(value, indent=2, allow_nan=False) + "\n"

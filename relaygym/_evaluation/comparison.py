@@ -8,7 +8,7 @@ import numpy as np
 
 from relaygym._evaluation import tally
 from relaygym._evaluation.caption import caption
-from relaygym._evaluation.intervals import residuals, student_quantile
+from relaygym._evaluation.intervals import half_width, residuals
 from relaygym._evaluation.measuring import (
     Measured,
     entrants_of,
@@ -112,8 +112,7 @@ def _margin(ours: Array, theirs: Array, figure: tally.Figure, units: Sequence[fl
         return 0.0
     pooled = [each.sum(axis=0) for each in (ours, theirs)]
     a, b = (residuals(each[:, figure.numerator], each[:, figure.denominator]) for each in pooled)
-    errors = a / units[0] - b / units[1]
-    channels = student_quantile(len(errors)) * math.sqrt(len(errors)) * float(errors.std(ddof=1))
+    channels = half_width(a / units[0] - b / units[1])
     seeds = (seed_margin(each, figure) / u for each, u in zip((ours, theirs), units, strict=True))
     return math.hypot(channels, *seeds)
 

@@ -24,6 +24,11 @@ def residuals(numerators: Array, denominators: Array) -> Array:
     return (numerators - float(numerators.sum()) / total * denominators) / total
 
 
+def half_width(errors: Array) -> float:
+    """That of Student's 95% interval for a sum of independent errors, such as `residuals`."""
+    return student_quantile(len(errors)) * math.sqrt(len(errors)) * float(errors.std(ddof=1))
+
+
 def bounded_interval(
     numerators: Array, denominators: Array, low: float, high: float, unseen: float = 0
 ) -> Interval:

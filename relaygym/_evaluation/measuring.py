@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from relaygym._evaluation import sizing, tally
-from relaygym._evaluation.intervals import student_quantile
+from relaygym._evaluation.intervals import half_width, residuals
 from relaygym._evaluation.resolution import warn_unresolved
 from relaygym._evaluation.result import Result, measure
 from relaygym._evaluation.simulation import Simulation, UnsettledWarning, checked_slots
@@ -172,10 +172,7 @@ def warn_of(results: Sequence[Result], stacklevel: int = 4) -> None:
 def seed_margin(tallies: Array, figure: tally.Figure) -> float:
     """The half-width of the 95% interval that the spread among training seeds alone gives."""
     top, bottom = (tallies[..., column].sum(axis=1) for column in figure[:2])
-    if len(top) < 2:
-        return 0.0
-    errors = (top - top.sum() / bottom.sum() * bottom) / bottom.sum()
-    return student_quantile(len(top)) * math.sqrt(len(top)) * float(errors.std(ddof=1))
+    return half_width(residuals(top, bottom)) if len(top) > 1 else 0.0
 
 
 def _over_seeds(name: str, results: list[Result], tallies: Array) -> Result:

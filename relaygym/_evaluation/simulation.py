@@ -17,6 +17,7 @@ from relaygym._reward import as_reward
 
 DEFAULT_SLOTS = 200_000
 SLOTS = rules.integer(4, 10**12)
+WARMUP = rules.optional(rules.integer(0, 10**9))
 WORKERS = rules.optional(rules.integer(1, 1024))
 
 _FIRST_WINDOW = 32
@@ -63,7 +64,7 @@ class Simulation:
         self._seed = rules.SEED.check("seed", seed)
         self._symbols = rules.FLAG.check("symbols", symbols) and policy.scenario.target_rate is None
         self._reward = as_reward(reward) or policy.env_reward
-        self._fixed = rules.optional(rules.integer(0, 10**9)).check("warmup_slots", warmup_slots)
+        self._fixed = WARMUP.check("warmup_slots", warmup_slots)
         threads = WORKERS.check("workers", workers) or available_cores()
         self._replicas = Replicas(
             policy, planned_slots, self._seed, self._symbols, threads, self._reward

@@ -1,8 +1,9 @@
 """The error for bad input, and the wording that all such errors share."""
 
 import difflib
+import inspect
 import reprlib
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 
 _SHORT = reprlib.Repr()
 _SHORT.maxstring = _SHORT.maxother = 80
@@ -10,6 +11,17 @@ _SHORT.maxstring = _SHORT.maxother = 80
 
 class InputError(ValueError):
     """Something the user can correct. The command line prints it and exits with status 2."""
+
+
+def users_stacklevel(not_the_user: Container[str]) -> int:
+    """The `stacklevel` that points the caller's warning at the first line outside these packages.
+
+    Python shows a warning once for each line that it points at.
+    """
+    frame, level = inspect.currentframe(), 0
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] in not_the_user:
+        frame, level = frame.f_back, level + 1
+    return level
 
 
 def show(value: object) -> str:

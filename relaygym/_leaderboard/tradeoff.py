@@ -9,7 +9,7 @@ from typing import Any
 from relaygym._chain.states import NotCoveredError
 from relaygym._evaluation.measuring import evaluate
 from relaygym._evaluation.resolution import UnresolvedWarning, warn_unresolved
-from relaygym._files import refuse_existing, write_atomic
+from relaygym._files import check_plot_path, refuse_existing, write_atomic
 from relaygym._input.errors import InputError
 from relaygym._policies.builtins import BUILTINS
 from relaygym._scenario import Scenario
@@ -23,10 +23,7 @@ _DELAY_WEIGHTS = (0, 0.005, 0.02, 0.05, 0.15)
 
 def check_target(path: Path, overwrite: bool, scenarios: Sequence[Scenario]) -> None:
     """Refuse a plot that could not be made, before anything is simulated."""
-    if path.suffix.lower() not in (".png", ".pdf", ".svg"):
-        raise InputError(f"--plot {path}: must end in .png, .pdf or .svg")
-    if not path.parent.is_dir():
-        raise InputError(f"--plot {path}: the folder {path.parent} does not exist")
+    check_plot_path(path)
     if len(scenarios) != 1:
         raise InputError(f"--plot draws one task, but {len(scenarios)} were given")
     if scenarios[0].target_rate is not None:

@@ -1,14 +1,13 @@
 """Warnings about channels that can be played, but are hardly what the user meant."""
 
 import contextlib
-import inspect
 import warnings
 from collections.abc import Iterator
 from contextvars import ContextVar
 
 import numpy as np
 
-from relaygym._input.errors import show
+from relaygym._input.errors import show, users_stacklevel
 from relaygym._scenario import CSI_ALPHA, Scenario
 from relaygym._traces import sources, statistics
 from relaygym._traces.statistics import USUAL_SNR_DB, decibels
@@ -124,8 +123,4 @@ def _warn(message: str, subject: str | None = None) -> None:
         if (subject or message) in said:
             return
         said.add(subject or message)
-    # Python shows a warning once for each line that it points at, so point at the user's.
-    frame, level = inspect.currentframe(), 1
-    while frame and frame.f_globals.get("__name__", "").partition(".")[0] in _NOT_THE_USER:
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, ChannelWarning, stacklevel=level)
+    warnings.warn(message, ChannelWarning, stacklevel=users_stacklevel(_NOT_THE_USER))

@@ -5,22 +5,17 @@ from pathlib import Path
 
 import numpy as np
 
-from relaygym._files import refuse_existing, write_atomic
-from relaygym._input.errors import InputError
+from relaygym._files import check_plot_path, refuse_existing, write_atomic
 from relaygym._traces import statistics
 from relaygym._traces.trace import Trace
 
-_FORMATS = (".png", ".pdf", ".svg")
 _MOST_POINTS = 2000
 _MOST_LABELS = 10
 
 
 def check_target(path: Path, overwrite: bool) -> None:
     """Raise if the plot could not be written there."""
-    if path.suffix.lower() not in _FORMATS:
-        raise InputError(f"--plot {path}: must end in {', '.join(_FORMATS)}")
-    if not path.parent.is_dir():
-        raise InputError(f"--plot {path}: the folder {path.parent} does not exist")
+    check_plot_path(path)
     refuse_existing(path, overwrite)
 
 

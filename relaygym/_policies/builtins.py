@@ -45,6 +45,11 @@ BUILTINS = {
 }
 
 
+def family_of(name: str) -> str:
+    """A policy's name less its parameters, spelled as in `BUILTINS`."""
+    return name.partition(":")[0].strip().lower().replace("_", "-")
+
+
 def make_builtin(
     name: str, builtin: Builtin, scenario: Scenario, options: dict[str, Any]
 ) -> Policy:
@@ -61,7 +66,7 @@ def make_builtin(
 
 def check_builtin(name: str, scenario: Scenario) -> None:
     """Raise what making a built-in policy would, but solve, sample and tune nothing."""
-    builtin = BUILTINS[name.partition(":")[0].strip().lower().replace("_", "-")]
+    builtin = BUILTINS[family_of(name)]
     with _named(name):
         keywords = _keywords(name, builtin, {})
         if builtin.make is optimal.Optimal:

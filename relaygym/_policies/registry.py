@@ -11,7 +11,7 @@ from relaygym._input.errors import InputError, unknown
 from relaygym._input.imports import import_attribute
 from relaygym._policies import user
 from relaygym._policies.base import Policy
-from relaygym._policies.builtins import BUILTINS, make_builtin
+from relaygym._policies.builtins import BUILTINS, family_of, make_builtin
 from relaygym._policies.setting import Setting, placed, read_setting, warn_if_left_behind
 from relaygym._wrapped.twins import alters_play
 
@@ -51,12 +51,8 @@ def is_users(policy: Any) -> bool:
     """Whether what `make_policy` is given is a user's own code, without making it."""
     if isinstance(policy, str | os.PathLike):
         name = os.fspath(policy)
-        return _family(name) not in (*BUILTINS, PRETRAINED) and not Path(name).exists()
+        return family_of(name) not in (*BUILTINS, PRETRAINED) and not Path(name).exists()
     return not (isinstance(policy, Policy) and user.is_ours(policy))
-
-
-def _family(name: str) -> str:
-    return name.partition(":")[0].strip().lower().replace("_", "-")
 
 
 def policy_in(setting: Setting, policy: Any, **options: Any) -> Policy:
@@ -76,7 +72,7 @@ def policy_in(setting: Setting, policy: Any, **options: Any) -> Policy:
 
 def _named(policy: str | os.PathLike[str], setting: Setting, options: dict[str, Any]) -> Policy:
     scenario, name = setting.scenario, os.fspath(policy)
-    family, rest = _family(name), name.partition(":")[2]
+    family, rest = family_of(name), name.partition(":")[2]
     if isinstance(policy, str) and family in BUILTINS:
         made = make_builtin(name, BUILTINS[family], scenario, options)
         name += ":fall_through" if options.get("fall_through") and "fall" not in name else ""

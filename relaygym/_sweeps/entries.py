@@ -17,7 +17,7 @@ from relaygym._input import rules
 from relaygym._input.errors import InputError, show, unknown
 from relaygym._observation import width
 from relaygym._policies.base import Policy
-from relaygym._policies.builtins import BUILTINS, check_builtin
+from relaygym._policies.builtins import BUILTINS, check_builtin, family_of
 from relaygym._policies.registry import PRETRAINED, policy_in
 from relaygym._policies.setting import Setting
 from relaygym._scenario import Scenario
@@ -140,8 +140,7 @@ def _by_seed(entry: Entry) -> list[Entry]:
 
 def _locate(name: str, folder: Path) -> tuple[str, str | Code]:
     """Tells names apart in `make_policy`'s order, but with paths counted from `folder`."""
-    family, _, rest = name.partition(":")
-    family = family.strip().lower().replace("_", "-")
+    family, rest = family_of(name), name.partition(":")[2]
     if family in (*BUILTINS, PRETRAINED):
         return (SHIPPED if family == PRETRAINED else BUILTIN), name
     path = folder / Path(name).expanduser()

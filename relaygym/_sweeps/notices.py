@@ -1,12 +1,12 @@
 """What a sweep has to say: each warning once, from whichever process gave it, and plain lines."""
 
 import contextlib
-import inspect
 import sys
 import warnings
 from collections.abc import Iterable, Iterator
 
 from relaygym._evaluation.resolution import UnresolvedWarning
+from relaygym._input.errors import users_stacklevel
 
 Notice = tuple[str, type[Warning]]
 
@@ -41,10 +41,8 @@ class Voice:
         self._said: set[Notice] = set()
 
     def warn(self, notices: Iterable[Notice]) -> None:
-        """Give those that are new, at the user's line: Python shows one once for each line."""
-        frame, level = inspect.currentframe(), 1
-        while frame and frame.f_globals.get("__name__", "").partition(".")[0] in _NOT_THE_USER:
-            frame, level = frame.f_back, level + 1
+        """Give those that are new, at the user's line."""
+        level = users_stacklevel(_NOT_THE_USER)
         for notice in notices:
             if notice not in self._said:
                 self._said.add(notice)

@@ -10,6 +10,7 @@ from relaygym._evaluation.sizing import replica_count
 from relaygym._input.errors import InputError
 from relaygym._phy.advice import warn_of_channels, warn_of_short_stretches
 from relaygym._phy.trace import trace_digest, trace_slots
+from relaygym._policies.builtins import family_of
 from relaygym._sweeps import digests, grid
 from relaygym._sweeps.blocks import located
 from relaygym._sweeps.config import Sweep
@@ -176,7 +177,6 @@ def _asked(record: Record) -> list[Any]:
 
 def _operations(point: Point) -> Record:
     """The paper's counts for the criterion that the policy selects by, if it has any."""
-    family = point.entry.name.partition(":")[0].strip().lower()
-    criterion = _CRITERIA.get(family) if point.entry.kind == BUILTIN else None
+    criterion = _CRITERIA.get(family_of(point.entry.name)) if point.entry.kind == BUILTIN else None
     counts = operation_counts(point.scenario)
     return {name: counts.get(f"{criterion}_{name}") for name in OPERATIONS}

@@ -4,16 +4,14 @@ from collections.abc import Iterable, Sequence
 
 from relaygym._plots.plot import Record, text
 from relaygym._tables import markup
-from relaygym._tables.table import Table
-
-_FIGURES = ("reward", "ber", "ber_bound", "delay", "throughput", "outage")
+from relaygym._tables.table import USUAL_COLUMNS, Table
 
 
 class SweepTable(Table):
     """A list of records. It prints with the case, the method and the `axes`, where they vary."""
 
     def __init__(self, records: Iterable[Record] = (), axes: Sequence[str] = ()) -> None:
-        super().__init__(records, _FIGURES, label="label")
+        super().__init__(records, USUAL_COLUMNS, label="label")
         self._axes = ("case", "method", *axes)
 
     def _content(self) -> tuple[markup.Grid, str]:

@@ -11,9 +11,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from relaygym._input.errors import InputError, show
+from relaygym._input.errors import InputError
 from relaygym._input.imports import import_attribute, raised
 from relaygym._policies.base import Policy
+from relaygym._reward import not_a_reward
 from relaygym._sweeps.parcels import Parcel
 
 
@@ -70,10 +71,7 @@ def read_reward(given: Any, folder: Path) -> Code | None:
     if isinstance(given, str) and ":" in given and given.isprintable():
         return Code.of_name("reward", given.strip(), folder)
     if given is not None and not callable(given):
-        raise InputError(
-            f"reward={show(given)}: must be a function of a relaygym.Slot, "
-            "or name one as file.py:name"
-        )
+        raise not_a_reward(given)
     return None if given is None else Code.of_object("reward", given)
 
 

@@ -8,10 +8,10 @@ from relaygym._input import rules
 from relaygym._tables import cells, markup
 
 FORMATS = ("table", "json", "csv", "markdown", "latex")
+USUAL_COLUMNS = ("reward", "ber", "ber_bound", "delay", "throughput", "outage")
 
 _FORMAT = rules.choice(*FORMATS)
 _MARKUP = {"table": markup.text, "markdown": markup.markdown, "latex": markup.latex}
-_USUAL = ("reward", "ber", "ber_bound", "delay", "throughput", "outage")
 _IF_ANY = ("drop_rate", "invalid_rate")
 
 
@@ -55,7 +55,7 @@ class Table(list[Any]):
         return markup.page(*self._content())
 
     def _content(self) -> tuple[markup.Grid, str]:
-        wanted = _USUAL if self.columns is None else self.columns
+        wanted = USUAL_COLUMNS if self.columns is None else self.columns
         keys = [key for key in wanted if any(each.get(key) is not None for each in self)]
         keys += [key for key in _IF_ANY if key not in keys and any(r.get(key) for r in self)]
         grid = [[self.label, *keys]]
