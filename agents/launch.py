@@ -6,6 +6,7 @@ import json
 import os
 import shlex
 import time
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -63,7 +64,13 @@ def train(
     seeds, workers = _SEEDS.check("seeds", seeds), _WORKERS.check("workers", workers)
     changes, checked = rules.MAPPING.check("scenario", scenario), as_reward(reward)
     if "observation" in changes:  # it sits beside the fields in `gym.make` too
-        settings = {"observation": changes.pop("observation")} | settings
+        shown = changes.pop("observation")
+        if settings.setdefault("observation", shown) != shown:
+            warnings.warn(
+                f"observation={settings['observation']} overrides observation={shown} among the "
+                "scenario's fields",
+                stacklevel=2,
+            )
     name = None if checked is None else checked.name
     folder = Path(out or "logs")
     if resume:

@@ -76,6 +76,12 @@ def _sweep(source: str, folder: Path, blocks: Mapping[str, Any], reward: Code | 
 
     if isinstance(blocks.get("scenario"), Scenario):
         base = blocks["scenario"].replace
+        if "task" in blocks:
+            warnings.warn(
+                "`task` gives no field, since `scenario` is a whole Scenario. To change only some "
+                "of the task's fields, give a dict",
+                stacklevel=4,
+            )
     else:
         with located("scenario"):
             base = functools.partial(

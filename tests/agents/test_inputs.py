@@ -50,6 +50,13 @@ def test_matrices_and_a_history_go_with_every_algorithm_and_condition(algo, tmp_
     assert relaygym.evaluate(policy, slots=2000, warmup_slots=9).invalid_rate == 0
 
 
+def test_an_observation_given_twice_says_which_one_counts(tmp_path, quick):
+    quick |= {"scenario": {"observation": "channels"}, "observation": "features", "steps": 512}
+    with pytest.warns(UserWarning, match="observation=features overrides observation=channels"):
+        train(out=tmp_path, **quick)
+    assert relaygym.make_policy(tmp_path).observation == "features"
+
+
 def test_a_history_is_the_last_slots_of_the_same_episode():
     policy = relaygym.make_policy("pretrained", JAKES)
     length = policy.inputs.history

@@ -51,6 +51,15 @@ def test_what_has_no_effect_is_named():
         read_sweep({"policies": "mmd", "samples": 4096})
 
 
+def test_a_task_beside_a_whole_scenario_warns():
+    config = {"policies": "mmd", "task": "SwitchedMaxLink-WeakDirect-v0"}
+    with pytest.warns(UserWarning, match="`task` gives no field"):
+        whole = read_sweep(config | {"scenario": relaygym.Scenario(snr_db=4)})
+    with warnings.catch_warnings(action="error"):
+        partial = read_sweep(config | {"scenario": {"snr_db": 4}})
+    assert [each.cells[0].scenario.relays for each in (whole, partial)] == [3, 5]
+
+
 def test_unresolved_points_run_to_the_cap_and_give_one_warning(quick, tmp_path):
     stop = {"figure": "ber_bound", "precision": 1, "min_slots": 1000, "max_slots": 4000}
     with warnings.catch_warnings(record=True) as caught:
