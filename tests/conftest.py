@@ -1,8 +1,14 @@
+import os
+
 import pytest
 from hypothesis import settings
 
 from relaygym._cli import main
 from relaygym._leaderboard import tuning
+
+# Tests run side by side, where torch's threads would only wait for each other. Torch reads this
+# name, and NumPy's OpenBLAS does not, so a figure that depended on its threads would still show.
+os.environ.setdefault("MKL_NUM_THREADS", "1")
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
